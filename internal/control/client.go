@@ -1,0 +1,102 @@
+package control
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"net/http"
+	"strings"
+	"syscall"
+)
+
+const (
+	maxAnswerBytes = 16 << 20
+	maxReasonBytes = 200
+)
+
+// A Client asks the daemon at one control socket. Its errors say what to do.
+type Client struct {
+	path string
+	http *http.Client
+}
+
+// NewClient returns a client for the socket at path. It does not connect yet.
+func NewClient(path string) (*Client, error) {
+	address, err := socketAddress(path)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{path: path, http: &http.Client{Transport: &http.Transport{
+		DisableKeepAlives: true,
+		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx, address) },
+	}}}, nil
+}
+
+// Status returns a summary of the node.
+func (c *Client) Status(ctx context.Context) (Status, error) {
+	return ask[Status](ctx, c, statusPath)
+}
+
+// Routes returns every route that the node holds.
+func (c *Client) Routes(ctx context.Context) ([]Route, error) {
+	return ask[[]Route](ctx, c, routesPath)
+}
+
+// Neighbors returns the nodes that this one has heard directly.
+func (c *Client) Neighbors(ctx context.Context) ([]Neighbor, error) {
+	return ask[[]Neighbor](ctx, c, neighborsPath)
+}
+
+func ask[T any](ctx context.Context, c *Client, resource string) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+
+	var state T
+	body, err := c.get(ctx, resource)
+	if err == nil {
+		err = json.Unmarshal(body, &state)
+	}
+	if err != nil {
+		return state, c.explain(err)
+	}
+	return state, nil
+}
+
+func (c *Client) get(ctx context.Context, resource string) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://manetd"+resource, nil)
+	if err != nil {
+		return nil, err
+	}
+	response, err := c.http.Do(request)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = response.Body.Close() }()
+
+	if response.StatusCode != http.StatusOK {
+		reason, _ := io.ReadAll(io.LimitReader(response.Body, maxReasonBytes))
+		return nil, fmt.Errorf("status %d, %q", response.StatusCode, strings.TrimSpace(string(reason)))
+	}
+	return io.ReadAll(http.MaxBytesReader(nil, response.Body, maxAnswerBytes))
+}
+
+func (c *Client) explain(err error) error {
+	var errno syscall.Errno
+	errors.As(err, &errno)
+	switch {
+	case errors.Is(err, context.Canceled):
+		return context.Canceled
+	case errors.Is(err, context.DeadlineExceeded):
+		return fmt.Errorf("the daemon at %s did not answer in time (%w); look at its log, or restart it", c.path, context.DeadlineExceeded)
+	case errors.Is(errno, fs.ErrPermission):
+		return fmt.Errorf("control socket %s: %w; only the daemon's user and group may use it, so run this with sudo", c.path, errno)
+	case errno != 0:
+		return fmt.Errorf("no daemon answers at %s (%w); start one with \"manetd run\", or name its socket with --socket", c.path, errno)
+	default:
+		return fmt.Errorf("unexpected answer from %s (%w); check that --socket names a manetd of this version", c.path, err)
+	}
+}

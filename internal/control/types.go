@@ -1,0 +1,102 @@
+// Package control is how commands talk to a running daemon: HTTP and JSON over
+// a unix socket. The JSON of these types is also what --json prints, so scripts
+// depend on the field names.
+package control
+
+import (
+	"encoding/json"
+	"net/netip"
+	"time"
+)
+
+// A Daemon answers the control socket's questions. Its methods are called from
+// many goroutines, and what they return must not change afterwards.
+type Daemon interface {
+	Status() Status
+	Routes() []Route
+	Neighbors() []Neighbor
+}
+
+// Status is a summary of one node.
+type Status struct {
+	Name       string            `json:"name"`
+	Version    string            `json:"version"`
+	Address    netip.Addr        `json:"address"`
+	Prefix     netip.Prefix      `json:"prefix"`
+	Uptime     time.Duration     `json:"-"` // travels as uptime_seconds
+	Gateway    bool              `json:"gateway"`
+	Interfaces []Interface       `json:"interfaces"`
+	Neighbors  int               `json:"neighbors"`
+	Routes     int               `json:"routes"`
+	Cache      CacheStatus       `json:"cache"`
+	Counters   map[string]uint64 `json:"counters"`
+}
+
+// Interface is a link that the node was told to use, present or not.
+type Interface struct {
+	Name string `json:"name"`
+	Up   bool   `json:"up"`
+	MAC  string `json:"mac"`
+	MTU  int    `json:"mtu"`
+}
+
+// CacheStatus describes the node's own store.
+type CacheStatus struct {
+	Objects int    `json:"objects"`
+	Bytes   int64  `json:"bytes"`
+	Problem string `json:"problem,omitempty"` // why the store is not working
+}
+
+// Route is one way to a destination.
+type Route struct {
+	Destination netip.Addr   `json:"destination"`
+	Path        []netip.Addr `json:"path"` // from this node on
+	Kind        string       `json:"kind"` // "primary", "backup" or "cached"
+}
+
+// Neighbor is a node in direct range, and the quality of the link to it.
+type Neighbor struct {
+	Address   netip.Addr `json:"address"`
+	Interface string     `json:"interface"`
+	MAC       string     `json:"mac"`
+	State     string     `json:"state"`  // "up", "suspect" or "broken"
+	Loss      float64    `json:"loss"`   // 0 to 1
+	RTTMillis float64    `json:"rtt_ms"` // 0 until measured
+	Cost      float64    `json:"cost"`   // in hops
+}
+
+// statusFields is Status without its methods, which would otherwise recurse.
+type statusFields Status
+
+type statusJSON struct {
+	statusFields
+	UptimeSeconds int64 `json:"uptime_seconds"`
+}
+
+// MarshalJSON writes the uptime in whole seconds, and never a null.
+func (s Status) MarshalJSON() ([]byte, error) {
+	s.Interfaces = orEmpty(s.Interfaces)
+	if s.Counters == nil {
+		s.Counters = map[string]uint64{}
+	}
+	return json.Marshal(statusJSON{statusFields(s), int64(s.Uptime / time.Second)})
+}
+
+// UnmarshalJSON reads what MarshalJSON wrote.
+func (s *Status) UnmarshalJSON(data []byte) error {
+	var wire statusJSON
+	if err := json.Unmarshal(data, &wire); err != nil {
+		return err
+	}
+	*s = Status(wire.statusFields)
+	s.Uptime = time.Duration(wire.UptimeSeconds) * time.Second
+	return nil
+}
+
+// orEmpty makes a nil list encode as [], which scripts can iterate over.
+func orEmpty[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}
