@@ -1,0 +1,134 @@
+package ifaces
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// socketBuffer holds a burst that arrives while the process waits for a core.
+const socketBuffer = 4 << 20
+
+// A Link carries frames to and from the neighbours on one interface.
+//
+// One goroutine may read while another writes; the other methods are safe from
+// any goroutine. Neither reading nor writing allocates.
+type Link struct {
+	name     string
+	device   netlink.Link // as it was when opened
+	receiver *receiver
+	sender   *sender
+	close    func() error
+}
+
+// OpenLink opens the named Ethernet-like interface, and sets it up if it is
+// down. The error matches [ErrAbsent] if there is no such interface.
+//
+// The link receives the frames, sent to this interface or to everyone, that
+// hold DSR, IPv4 for an address in mesh, or [EtherTypeSealed].
+func OpenLink(name string, mesh netip.Prefix) (*Link, error) {
+	if err := checkPrefix(mesh); err != nil {
+		return nil, err
+	}
+	device, err := findInterface(name)
+	if err != nil {
+		return nil, err
+	}
+	attrs := device.Attrs()
+	if attrs.EncapType != "ether" || len(attrs.HardwareAddr) != len(MAC{}) {
+		return nil, fmt.Errorf("%s does not carry Ethernet frames; name a Wi-Fi or Ethernet interface", name)
+	}
+
+	l := &Link{name: name, device: device}
+	l.close = sync.OnceValue(l.release)
+	if l.sender, err = newSender(attrs.Index); err != nil {
+		return nil, explainOpen("open a packet socket on "+name, err)
+	}
+	if l.receiver, err = newReceiver(attrs.Index, max(attrs.MTU, wifiMTU), mesh); err != nil {
+		_ = l.sender.close()
+		return nil, explainOpen("open a packet socket on "+name, err)
+	}
+	if l.wasDown() {
+		if err := netlink.LinkSetUp(device); err != nil {
+			_ = l.closeSockets()
+			return nil, explainOpen("set "+name+" up", err)
+		}
+	}
+	return l, nil
+}
+
+func explainOpen(action string, err error) error {
+	switch {
+	case errors.Is(err, unix.ENODEV):
+		err = ErrAbsent
+	case errors.Is(err, unix.ERFKILL):
+		err = fmt.Errorf("%w; run `rfkill unblock wifi`", err)
+	}
+	return explain(action, err)
+}
+
+// Name returns the name that the link was opened with.
+func (l *Link) Name() string { return l.name }
+
+// MTU returns the interface's MTU when the link was opened.
+func (l *Link) MTU() int { return l.device.Attrs().MTU }
+
+// MAC returns the interface's address when the link was opened.
+func (l *Link) MAC() MAC { return MAC(l.device.Attrs().HardwareAddr) }
+
+// Gone reports whether the interface has been removed or renamed, even if
+// another now has its name. Such a link should be closed and opened anew.
+func (l *Link) Gone() bool {
+	now, err := findInterface(l.name)
+	if err != nil {
+		return errors.Is(err, ErrAbsent)
+	}
+	return now.Attrs().Index != l.device.Attrs().Index
+}
+
+// ReadBatch waits for at least one frame. The frames are the caller's to read
+// and change until the next call. It goes on waiting while the interface is
+// down or gone, and returns net.ErrClosed once the link is closed.
+func (l *Link) ReadBatch() ([]Frame, error) {
+	frames, err := l.receiver.read()
+	if err != nil {
+		return nil, fmt.Errorf("read from %s: %w", l.name, err)
+	}
+	return frames, nil
+}
+
+// Oversized counts the frames that were dropped as too long to read.
+func (l *Link) Oversized() uint64 { return l.receiver.oversized.Load() }
+
+// WriteBatch sends any number of frames, in order, and never blocks. It calls
+// refused, unless that is nil, with the index of each frame that the kernel had
+// no room for. A frame that fails for another reason, such as its length or an
+// interface that is down, does not stop the rest; the first such error is
+// returned. Once the link is closed, that is net.ErrClosed.
+func (l *Link) WriteBatch(frames []Frame, refused func(i int)) error {
+	if err := l.sender.write(frames, refused); err != nil {
+		return fmt.Errorf("write to %s: %w", l.name, err)
+	}
+	return nil
+}
+
+// Close ends a waiting ReadBatch, and sets the interface down if it was found so.
+func (l *Link) Close() error { return l.close() }
+
+func (l *Link) release() error {
+	err := l.closeSockets()
+	if l.wasDown() && !l.Gone() {
+		err = errors.Join(err, netlink.LinkSetDown(l.device))
+	}
+	return explain("close "+l.name, err)
+}
+
+func (l *Link) closeSockets() error {
+	return errors.Join(l.sender.close(), l.receiver.close())
+}
+
+func (l *Link) wasDown() bool { return l.device.Attrs().RawFlags&unix.IFF_UP == 0 }
