@@ -1,0 +1,67 @@
+// Package config turns flags, MANETD_* variables and a file into one checked
+// Config. The table in settings.go is the only list of what can be set.
+package config
+
+import (
+	"errors"
+	"log/slog"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/manetd/manetd/pkg/dsr"
+)
+
+// Config is everything that an operator can set.
+type Config struct {
+	Interfaces   []string
+	Open         bool
+	Address      netip.Prefix // zero when not given: the node picks one and keeps it
+	Name         string       // a DNS label in lower case
+	StateDir     string
+	Socket       string
+	Gateway      bool
+	GatewayAllow []netip.Prefix // private destinations that the mesh may reach all the same
+	Proxy        netip.AddrPort
+	CacheSize    int64 // in bytes; 0 stores nothing
+	CacheObjects int   // 0 is no limit
+	LogLevel     slog.Level
+	Routing      dsr.Config
+}
+
+// Default returns the configuration of a node for which nothing is set.
+func Default() Config {
+	host, _ := os.Hostname() // without one, nameFromHost has a fallback
+	return Config{
+		Name:      nameFromHost(host),
+		StateDir:  "/var/lib/manetd",
+		Socket:    "/run/manetd/control.sock",
+		Proxy:     netip.MustParseAddrPort("127.0.0.1:3128"),
+		CacheSize: 256 << 20,
+		LogLevel:  slog.LevelInfo,
+		Routing:   dsr.DefaultConfig(),
+	}
+}
+
+// Check reports what keeps a daemon from running with c, given that each
+// setting is valid by itself.
+func (c Config) Check() error {
+	if len(c.Interfaces) == 0 {
+		return errors.New(`no interface is set; name the radio with --interface wlan0, or "interface" in the config file`)
+	}
+	if !c.Open {
+		return errors.New(`anyone in range can join and read this mesh; accept that with --open, or "open" in the config file`)
+	}
+	return checkRouting(c.Routing)
+}
+
+// nameFromHost makes a DNS label of a host name's first part.
+func nameFromHost(host string) string {
+	first, _, _ := strings.Cut(strings.ToLower(host), ".")
+	words := strings.FieldsFunc(first, func(r rune) bool { return (r < 'a' || r > 'z') && (r < '0' || r > '9') })
+	if len(words) == 0 {
+		return "node"
+	}
+	name := strings.Join(words, "-")
+	return strings.TrimRight(name[:min(len(name), maxNameLength)], "-")
+}

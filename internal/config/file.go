@@ -1,0 +1,158 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const (
+	defaultFolder  = "/etc/manetd"
+	maxFileBytes   = 256 << 10
+	listKeysAdvice = `"manetd config show" lists the settings`
+)
+
+// entries holds a file's values as text, by the key of their setting. A key
+// that was written without a value holds nil.
+type entries map[string][]string
+
+func readFile(path string) (entries, error) {
+	data, err := readBounded(path)
+	if err != nil {
+		return nil, err
+	}
+	text, err := decodeText(data)
+	if err != nil {
+		return nil, err
+	}
+	found := entries{}
+	switch strings.ToLower(filepath.Ext(path)) {
+	case ".yaml", ".yml":
+		err = found.readYAML(text)
+	case ".toml":
+		err = found.readTOML(text)
+	case ".json":
+		err = found.readJSON(text)
+	default:
+		err = errors.New("the name does not tell the format; end it in .yaml, .toml or .json")
+	}
+	return found, err
+}
+
+func readBounded(path string) ([]byte, error) {
+	file, err := os.Open(filepath.Clean(path))
+	if err != nil {
+		return nil, explainRead(err)
+	}
+	defer func() { _ = file.Close() }()
+
+	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if err != nil {
+		return nil, explainRead(err)
+	}
+	if len(data) > maxFileBytes {
+		return nil, fmt.Errorf("larger than %s; check that --config names the right file", formatSize(maxFileBytes))
+	}
+	return data, nil
+}
+
+func explainRead(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err // the caller names the file
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w; run this with sudo", err)
+	}
+	return fmt.Errorf("%w; check the path in --config or %s", err, variable(configFlag))
+}
+
+// decodeText returns data as UTF-8 with plain line ends. Bytes of a legacy code
+// page become U+FFFD, which does no harm in a comment and is refused in a value.
+func decodeText(data []byte) (string, error) {
+	decoded, err := encodingOf(data).NewDecoder().Bytes(data)
+	if err != nil || bytes.IndexByte(decoded, 0) >= 0 {
+		return "", errors.New("not a text file; save it as plain text in UTF-8")
+	}
+	const dosEndOfFile = "\x1a"
+	text := strings.TrimSuffix(string(decoded), dosEndOfFile)
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(text), nil
+}
+
+// encodingOf goes by the byte-order mark, or else by the zeros in the first
+// character, which is ASCII in each of the formats.
+func encodingOf(data []byte) encoding.Encoding {
+	has := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
+	switch {
+	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
+		return utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case has("\xff\xfe"), bytes.IndexByte(data, 0) == 1:
+		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case has("\xfe\xff"), has("\x00"):
+		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	default:
+		return unicode.UTF8
+	}
+}
+
+// add records the value that a file gives for the key written there.
+func (e entries) add(written string, texts []string) error {
+	if texts == nil && isSection(written) {
+		return nil
+	}
+	s, err := settingFor(written)
+	if err != nil {
+		return err
+	}
+	if _, twice := e[s.key]; twice {
+		return fmt.Errorf("%s is set twice; keep one", s.key)
+	}
+	for _, text := range texts {
+		if strings.ContainsRune(text, utf8.RuneError) {
+			return fmt.Errorf("%s: the value is in an unknown encoding; save the file as UTF-8", s.key)
+		}
+		// A daemon's working directory is not the one its operator has in mind.
+		if s.value.kind == kindPath && !filepath.IsAbs(strings.TrimSpace(text)) {
+			return fmt.Errorf("%s: got %.80q, want a path that begins with /", s.key, text)
+		}
+	}
+	e[s.key] = texts
+	return nil
+}
+
+func isSection(written string) bool { return fold(written) == routingSection }
+
+func settingFor(written string) (setting, error) {
+	var keys []string
+	for _, s := range settings(&Config{}) {
+		if fold(s.key) == fold(written) {
+			return s, nil
+		}
+		keys = append(keys, s.key)
+	}
+	if isSection(written) {
+		return setting{}, fmt.Errorf("%s is a section, and takes keys instead of a value; %s", routingSection, listKeysAdvice)
+	}
+	if near, found := Nearest(written, append([]string{routingSection}, keys...)); found {
+		return setting{}, fmt.Errorf("unknown key %.80q; did you mean %q?", written, near)
+	}
+	return setting{}, fmt.Errorf("unknown key %.80q; %s", written, listKeysAdvice)
+}
+
+// notAValue is the error for nested keys or lists where a value belongs.
+func notAValue(written string) error {
+	s, err := settingFor(written)
+	if err != nil {
+		return err
+	}
+	return fmt.Errorf("%s: got nested keys or lists, want a plain value", s.key)
+}

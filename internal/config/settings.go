@@ -1,0 +1,159 @@
+package config
+
+import (
+	"fmt"
+	"math"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+)
+
+const (
+	variablePrefix = "MANETD_"
+	socketKey      = "socket"
+
+	maxInterfaces      = 16
+	maxAllowedPrefixes = 256
+)
+
+// A setting is one thing that can be set, by flag, variable or file.
+type setting struct {
+	key   string // in the file, and the flag's name
+	usage string // the flag's help, with its `PLACEHOLDER`; empty if there is no flag
+	value value
+}
+
+// settings lists all that can be set, each bound to its field of c.
+func settings(c *Config) []setting {
+	return append([]setting{
+		{"interface", "route over the radio or other link `NAME` (required; repeatable)",
+			list(&c.Interfaces, parseInterface, verbatim, maxInterfaces)},
+		{"open", "run a mesh that anyone in range can join and read (required)",
+			toggle(&c.Open)},
+		{"address", "the node's address and the mesh's prefix, as `ADDR/BITS` (default: chosen from 10.77.0.0/16)",
+			single(&c.Address, parseAddress, formatAddress)},
+		{"name", "the node's `NAME`, taken from the host name unless given",
+			single(&c.Name, parseName, verbatim)},
+		{"state-dir", "keep the node's identity and cached objects in `DIR`",
+			location(&c.StateDir)},
+		{socketKey, "the control socket's `PATH`",
+			location(&c.Socket)},
+		{"gateway", "offer this node's uplink to the mesh",
+			toggle(&c.Gateway)},
+		{"gateway-allow", "let the mesh reach the private `PREFIX` through this gateway (repeatable)",
+			list(&c.GatewayAllow, parsePrefix, netip.Prefix.String, maxAllowedPrefixes)},
+		{"proxy", "serve the HTTP proxy on `ADDR:PORT`",
+			single(&c.Proxy, parseListenAddress, netip.AddrPort.String)},
+		{"cache-size", "store up to `SIZE` of objects; 0 stores nothing",
+			single(&c.CacheSize, parseSize, formatSize)},
+		{"cache-objects", "store up to `N` objects; 0 is no limit",
+			count(&c.CacheObjects, 0, math.MaxInt32)},
+		{"log-level", "log events from `LEVEL` up: debug, info, warn or error",
+			single(&c.LogLevel, parseLevel, formatLevel)},
+	}, routingSettings(&c.Routing)...)
+}
+
+// variable is the name of the environment variable for key.
+func variable(key string) string {
+	return variablePrefix + strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(key))
+}
+
+type kind int
+
+const (
+	kindText kind = iota
+	kindPath
+	kindNumber
+	kindToggle
+	kindList
+)
+
+// A value reads and writes one field as text. Every source yields text, so one
+// strict parser serves them all and no library converts a value on its own.
+type value struct {
+	kind kind
+	set  func(texts []string) error
+	get  func() []string // one text, unless kind is kindList
+}
+
+// A parser's error says what is wanted; parseQuoting adds what was given.
+type parser[T any] func(text string) (T, error)
+
+func parseQuoting[T any](parse parser[T], text string) (T, error) {
+	parsed, err := parse(strings.TrimSpace(text))
+	if err != nil {
+		return parsed, fmt.Errorf("got %.80q, %w", text, err)
+	}
+	return parsed, nil
+}
+
+func single[T any](field *T, parse parser[T], format func(T) string) value {
+	return value{
+		get: func() []string { return []string{format(*field)} },
+		set: func(texts []string) (err error) {
+			if len(texts) != 1 {
+				return fmt.Errorf("got a list of %d, want a single value", len(texts))
+			}
+			*field, err = parseQuoting(parse, texts[0])
+			return err
+		},
+	}
+}
+
+// list takes items that are given one by one, or with commas or spaces between
+// them, and drops repeats.
+func list[T comparable](field *[]T, parse parser[T], format func(T) string, limit int) value {
+	isSeparator := func(r rune) bool { return r == ',' || unicode.IsSpace(r) }
+	return value{
+		kind: kindList,
+		get: func() (texts []string) {
+			for _, item := range *field {
+				texts = append(texts, format(item))
+			}
+			return texts
+		},
+		set: func(texts []string) error {
+			words := strings.FieldsFunc(strings.Join(texts, ","), isSeparator)
+			if len(words) > limit {
+				return fmt.Errorf("got %d items, want at most %d", len(words), limit)
+			}
+			*field = nil
+			for _, word := range words {
+				item, err := parseQuoting(parse, word)
+				if err != nil {
+					return err
+				}
+				if !slices.Contains(*field, item) {
+					*field = append(*field, item)
+				}
+			}
+			return nil
+		},
+	}
+}
+
+func toggle(field *bool) value {
+	return single(field, parseToggle, strconv.FormatBool).as(kindToggle)
+}
+
+func location(field *string) value {
+	return single(field, parsePath, verbatim).as(kindPath)
+}
+
+func count(field *int, least, most int) value {
+	return single(field, countBetween(least, most), strconv.Itoa).as(kindNumber)
+}
+
+func duration(field *time.Duration, least, most time.Duration) value {
+	return single(field, durationBetween(least, most), formatDuration)
+}
+
+func (v value) as(k kind) value {
+	v.kind = k
+	return v
+}
+
+func verbatim(text string) string { return text }
