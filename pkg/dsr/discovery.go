@@ -1,0 +1,140 @@
+package dsr
+
+import (
+	"slices"
+	"time"
+)
+
+// A discovery is a search for a route to target, or for a service.
+type discovery struct {
+	target Addr
+	query  maybe[query]
+	best   Path // the cheapest route to a provider so far
+
+	startedAt time.Time
+	until     time.Time // when nobody needs the answer any more
+	due       time.Time // of the next request
+	floods    int
+	askedNear bool
+}
+
+// distrustWithin is how soon after one discovery another shows that caches gave a stale answer.
+const distrustWithin = time.Second
+
+// Route returns the route that packets to dst would take now, or nil.
+func (r *Router) Route(now time.Time, dst Addr) Path {
+	r.begin(now, nil)
+	return slices.Clone(r.flowTo(dst).route)
+}
+
+// Discover looks for a route to dst, unless one is held. It ends in a RouteFound or RouteNotFound event.
+func (r *Router) Discover(now time.Time, dst Addr, out *Output) {
+	r.begin(now, out)
+	switch f := r.flowTo(dst); {
+	case f.sure():
+		r.emit(Event{Kind: RouteFound, Node: dst, Path: slices.Clone(f.route)})
+	case dst == r.self || !dst.unicast() || !r.discover(dst, r.config.SendBufferTimeout):
+		r.emit(Event{Kind: RouteNotFound, Node: dst})
+	}
+}
+
+// discover keeps a search for target going for this long. New demand does not
+// lift the back-off of a search that is running (RFC 4728 8.2.1).
+func (r *Router) discover(target Addr, patience time.Duration) bool {
+	for _, d := range r.discoveries {
+		if d.target == target && !d.query.present {
+			d.until = later(d.until, r.now.Add(patience))
+			return true
+		}
+	}
+	return r.start(&discovery{target: target, askedNear: r.distrustsCaches(target)}, patience)
+}
+
+func (r *Router) distrustsCaches(target Addr) bool {
+	return r.now.Sub(r.flowTo(target).foundAt) < distrustWithin
+}
+
+func (r *Router) start(d *discovery, patience time.Duration) bool {
+	if len(r.discoveries) >= maxDiscoveries {
+		return false
+	}
+	r.counters.Discoveries++
+	d.startedAt, d.until = r.now, r.now.Add(patience)
+	r.discoveries = append(r.discoveries, d)
+	r.ask(d)
+	return true
+}
+
+// ask sends d's next request: first to the neighbours alone, then to everyone, ever more rarely.
+func (r *Router) ask(d *discovery) {
+	if !ownRequests.allow(r.now, &r.requestBudget) {
+		d.due = sooner(d.until, r.now.Add(ownRequests.gap+r.jitter()))
+		return
+	}
+	p := r.newRequest(d.target, 1)
+	p.query = d.query
+	wait := r.config.NonpropRequestTimeout
+	if d.askedNear {
+		p.ttl = uint8(r.config.DiscoveryHopLimit)
+		wait = min(r.config.RequestPeriod<<min(d.floods, 16), r.config.MaxRequestPeriod)
+		d.floods++
+	}
+	if !d.query.present {
+		p.targetOnly = d.floods > 1 || r.distrustsCaches(d.target)
+		r.warnAgainst(&p, r.flowTo(d.target).trouble)
+	}
+	d.askedNear, d.due = true, sooner(d.until, r.now.Add(wait))
+	r.put(everyone, &p)
+}
+
+func (r *Router) newRequest(target Addr, ttl uint8) packet {
+	r.requestID++
+	return packet{ttl: ttl, src: r.self, dst: broadcastAddr, next: protoNone, request: some(routeRequest{id: r.requestID, target: target})}
+}
+
+// warnAgainst keeps caches from offering the links that have just failed (RFC 4728 3.4.4).
+func (r *Router) warnAgainst(request *packet, links []Link) {
+	for _, link := range links {
+		switch r.links.get(link).state {
+		case Suspect:
+			request.reports = append(request.reports, linkReport{link, Avoid})
+		case Broken:
+			request.errors = append(request.errors, routeError{kind: nodeUnreachable, reporter: link.From, to: r.self, lost: link.To})
+		case Up:
+		}
+	}
+}
+
+func (r *Router) advanceDiscoveries() {
+	r.discoveries = slices.DeleteFunc(r.discoveries, func(d *discovery) bool {
+		switch {
+		case r.now.Before(d.due):
+			return false
+		case d.best != nil:
+			r.emit(Event{Kind: ServiceFound, Service: d.query.value.service, Node: d.best.Last(), Path: d.best})
+		case r.now.Before(d.until):
+			r.ask(d)
+			return false
+		case d.query.present:
+			r.emit(Event{Kind: ServiceNotFound, Service: d.query.value.service})
+		default:
+			r.emit(Event{Kind: RouteNotFound, Node: d.target})
+		}
+		return true
+	})
+}
+
+// concludeDiscoveries ends the searches whose route has turned up, by whatever means.
+func (r *Router) concludeDiscoveries() {
+	r.discoveries = slices.DeleteFunc(r.discoveries, func(d *discovery) bool {
+		if d.query.present {
+			return false
+		}
+		f := r.flowTo(d.target)
+		if f.sure() {
+			f.foundAt = r.now
+			r.emit(Event{Kind: RouteFound, Node: d.target, Path: slices.Clone(f.route), Took: r.now.Sub(d.startedAt)})
+		}
+		return f.sure()
+	})
+}

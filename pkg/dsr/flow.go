@@ -1,0 +1,89 @@
+package dsr
+
+import (
+	"slices"
+	"time"
+)
+
+// A flow is this node's choice of route to one destination, for its own
+// packets and for those that it salvages.
+type flow struct {
+	route     Path // nil when there is none
+	cost      Cost
+	knowledge uint64 // what the choice was made from
+	checkedAt time.Time
+
+	number    uint32    // of the last packet of its own
+	sentAt    time.Time // when that was
+	foundAt   time.Time // when a discovery last ended well
+	announced Path      // the route of the last RouteChanged event
+	trouble   []Link    // suspect or broken links that routes of this flow have met
+}
+
+const (
+	// hysteresis is how much cheaper, in per cent, a route must be to replace one that works.
+	hysteresis = 12
+	// recheckAfter makes an idle flow notice that its route has expired.
+	recheckAfter = time.Second
+	// activeFor is how long after its last packet a flow counts as running.
+	activeFor = 5 * time.Second
+	// maxTrouble is how many bad links a Route Request warns of.
+	maxTrouble = 3
+)
+
+// sure reports whether f has a route with no suspect link.
+func (f *flow) sure() bool { return f.route != nil && f.cost < Avoid }
+
+func (f *flow) active(now time.Time) bool { return now.Sub(f.sentAt) < activeFor }
+
+// flowTo returns the flow to dst, with its choice of route up to date.
+func (r *Router) flowTo(dst Addr) *flow {
+	f, ok := r.flows.Get(dst)
+	if !ok {
+		f = &flow{number: r.random.Uint32()}
+		r.flows.Add(dst, f)
+	}
+	if f.knowledge != r.knowledge() || r.now.Sub(f.checkedAt) > recheckAfter {
+		r.choose(f, dst)
+	}
+	return f
+}
+
+func (r *Router) choose(f *flow, dst Addr) {
+	metric := Metric(r.links.cost)
+	best := r.find(dst, metric).Route
+	if link, state := r.links.worst(f.route); state != Up {
+		f.met(link)
+	}
+	f.cost = metric.of(f.route)
+	if cost := metric.of(best); f.route == nil || best == nil || !f.active(r.now) || cost < f.cost-f.cost/100*hysteresis {
+		f.route, f.cost = best, cost
+	}
+	f.knowledge, f.checkedAt = r.knowledge(), r.now
+}
+
+func (r *Router) find(dst Addr, metric Metric) Held { return r.cache.Find(r.now, dst, metric) }
+
+func (f *flow) met(link Link) {
+	if !slices.Contains(f.trouble, link) {
+		f.trouble = append(f.trouble[max(0, len(f.trouble)+1-maxTrouble):], link)
+	}
+}
+
+// dropFlowsOver takes a broken link out of every choice.
+func (r *Router) dropFlowsOver(link Link) {
+	for _, f := range r.flows.Values() {
+		if f.route.Crosses(link) {
+			f.met(link)
+			f.route, f.checkedAt = nil, time.Time{}
+		}
+	}
+}
+
+// announce tells the caller when this node's own packets take a new route.
+func (r *Router) announce(f *flow) {
+	if !slices.Equal(f.announced, f.route) {
+		f.announced = f.route
+		r.emit(Event{Kind: RouteChanged, Node: f.route.Last(), Path: slices.Clone(f.route)})
+	}
+}

@@ -1,0 +1,159 @@
+package dsr
+
+import (
+	"slices"
+	"time"
+)
+
+// Send carries an IPv4 packet to the node to. The packet's own addresses need
+// not be in the mesh. Send keeps no reference to it.
+func (r *Router) Send(now time.Time, ip []byte, to Addr, out *Output) {
+	r.begin(now, out)
+	p := &r.incoming
+	if !p.wrap(ip, r.self, to) {
+		r.counters.DroppedNoRoute++
+		return
+	}
+	r.counters.PacketsSent++
+	r.originate(p)
+	r.settle()
+}
+
+// wrap makes p carry an application's packet. The DSR header goes behind that
+// packet's own IP header where the destination can undo this; all else travels whole.
+func (p *packet) wrap(b []byte, self, to Addr) bool {
+	ip, ok := parseIPv4(b)
+	if !ok || to == self || !to.unicast() {
+		return false
+	}
+	p.reset()
+	p.addrs = append(p.addrs, self, to)
+	p.src, p.dst, p.path, p.tos = self, to, p.addrs, ip[1]
+	ambiguous := slices.Contains([]uint8{protoIPv4, protoIPv6, protoDSR, protoNone}, ip.protocol())
+	if ambiguous || ip.src() != self || ip.dst() != to || ip.isFragment() || ip.headerLen() > ipv4HeaderLen {
+		p.ttl, p.next, p.payload = defaultTTL, protoIPv4, ip
+	} else {
+		p.id, p.dontFragment, p.ttl, p.next, p.payload = be.Uint16(ip[4:]), ip.dontFragment(), ip[8], ip.protocol(), ip.payload()
+	}
+	return true
+}
+
+// originate numbers a packet of this node's own and starts it on its way.
+func (r *Router) originate(p *packet) {
+	f := r.flowTo(p.dst)
+	f.number++
+	f.sentAt = r.now
+	p.number = some(f.number)
+	if f.route == nil {
+		r.await(p)
+		return
+	}
+	r.announce(f)
+	p.reroute(f.route)
+	r.dispatch(p, 0)
+}
+
+// receiveRouted handles a packet whose source route has brought it here.
+func (r *Router) receiveRouted(p *packet, from *neighbor) {
+	p.stripHopOptions()
+	r.receiveReports(p)
+	r.receiveErrors(p)
+	if !r.receiveReplies(p, from) {
+		return
+	}
+	if p.dst == r.self {
+		if p.carriesData() {
+			r.learnFromData(p)
+			r.deliver(p)
+		}
+		return
+	}
+	if p.ttl <= 1 {
+		r.counters.DroppedWornOut++
+		r.learnFromData(p)
+		r.bounce(p, icmpTimeExceeded, 0)
+		return
+	}
+	p.ttl--
+	p.left--
+	if p.carriesData() {
+		r.counters.PacketsForwarded++
+	}
+	r.dispatch(p, 0)
+}
+
+func (r *Router) learnFromData(p *packet) {
+	if p.carriesData() && p.external == 0 {
+		r.learn(Lesson{p.path, Link{p.src, p.dst}, FromData})
+	}
+}
+
+// learn adds a route to the cache, unless a link on it has just been reported broken.
+func (r *Router) learn(lesson Lesson) {
+	if _, state := r.links.worst(lesson.Route); state != Broken {
+		r.cache.Add(r.now, lesson)
+	}
+}
+
+// dispatch sends p, whose next hop is set, by its own route or round trouble on it.
+// tries is how often this node has lost p already.
+func (r *Router) dispatch(p *packet, tries int) {
+	if tries == 0 {
+		r.learnFromData(p)
+	}
+	if !r.divert(p, tries) {
+		r.transmit(p, tries)
+	}
+}
+
+// divert takes p off its route if a link ahead is suspect and there is another
+// way, or if one is broken. It reports whether it has dealt with p.
+func (r *Router) divert(p *packet, tries int) bool {
+	link, state := r.links.worst(p.ahead())
+	if state == Up {
+		return false
+	}
+	if len(p.replies) > 0 && !p.carriesData() {
+		return state == Broken // a reply proves its route only by retracing it
+	}
+	if state == Broken {
+		r.warnOfBreak(p, link)
+	}
+	f := r.flowTo(p.dst)
+	switch {
+	case state == Suspect && !f.sure():
+		return false
+	case f.route != nil:
+		r.salvage(p, f.route, tries)
+	case p.carriesData():
+		r.await(p)
+	}
+	return true
+}
+
+func (r *Router) salvage(p *packet, route Path, tries int) {
+	if !p.reroute(route) {
+		r.counters.DroppedWornOut++
+		return
+	}
+	if p.carriesData() {
+		r.counters.PacketsSalvaged++
+	}
+	r.learnFromData(p)
+	r.transmit(p, tries)
+}
+
+func (r *Router) deliver(p *packet) {
+	if p.number.present && !r.firstArrival(p.src, p.number.value) {
+		r.counters.DroppedDuplicate++
+		return
+	}
+	r.counters.PacketsDelivered++
+	original := r.out.take(p.appendOriginal(r.out.bytes))
+	if ip, ok := parseIPv4(original); ok && ip.protocol() == protoTCP && ip.fragmentOffset() == 0 {
+		// Each end hears the other's SYN, so both learn what fits this route.
+		const tcpHeaders = 40
+		clampMSS(ip.payload(), r.room(p.path)-tcpHeaders)
+	}
+	r.out.Deliveries = append(r.out.Deliveries, Delivery{p.src, original})
+}

@@ -1,0 +1,82 @@
+package dsr
+
+import (
+	"cmp"
+	"slices"
+	"time"
+)
+
+// A RouteKind says what a held route is for.
+type RouteKind uint8
+
+// The kinds of route.
+const (
+	Primary RouteKind = iota // this node's packets take it, or others' are passing along it
+	Backup                   // it was set up for when the primary fails
+	Cached                   // it is known, and not in use
+)
+
+func (k RouteKind) String() string { return [...]string{"primary", "backup", "cached"}[k] }
+
+// A Route is a route that this node holds.
+type Route struct {
+	Path Path // from this node on
+	Kind RouteKind
+}
+
+// Routes lists every route held, by destination and kind.
+func (r *Router) Routes(now time.Time) []Route {
+	r.begin(now, nil)
+	var routes []Route
+	own := map[Addr]bool{}
+	for _, dst := range r.flows.Keys() {
+		if f := r.flowTo(dst); f.route != nil && !f.sentAt.IsZero() {
+			routes, own[dst] = append(routes, Route{slices.Clone(f.route), Primary}), true
+		}
+	}
+	for _, held := range r.cache.All(now) {
+		kind := Cached
+		if held.Origin == FromSetup {
+			kind = Backup
+		} else if held.Origin == FromData && now.Sub(held.UsedAt) < activeFor && !own[held.Route.Last()] {
+			kind = Primary
+		}
+		routes = append(routes, Route{held.Route, kind})
+	}
+	// Of equal paths, the one of the first kind stays.
+	slices.SortFunc(routes, func(a, b Route) int {
+		return cmp.Or(slices.CompareFunc(a.Path, b.Path, compareAddrs), cmp.Compare(a.Kind, b.Kind))
+	})
+	routes = slices.CompactFunc(routes, func(a, b Route) bool { return slices.Equal(a.Path, b.Path) })
+	slices.SortStableFunc(routes, func(a, b Route) int {
+		return cmp.Or(compareAddrs(a.Path.Last(), b.Path.Last()), cmp.Compare(a.Kind, b.Kind), len(a.Path)-len(b.Path))
+	})
+	return routes
+}
+
+func compareAddrs(a, b Addr) int { return cmp.Compare(a.number(), b.number()) }
+
+// A Neighbor is a node that has been heard, with what is measured of the link to it.
+type Neighbor struct {
+	Address Addr
+	Port    Port
+	State   LinkState
+	Loss    float64       // from 0 to 1
+	RTT     time.Duration // 0 before the first acknowledgement
+	Cost    Cost
+}
+
+// Neighbors lists the nodes heard within the route cache's timeout, by address.
+func (r *Router) Neighbors(now time.Time) []Neighbor {
+	var list []Neighbor
+	for _, n := range r.neighbors.Values() {
+		if n.port.present && now.Sub(n.heardAt) < r.config.RouteCacheTimeout {
+			list = append(list, Neighbor{n.addr, n.port.value, n.state(), float64(n.quality.loss()), n.quality.rtt, n.quality.cost(now)})
+		}
+	}
+	slices.SortFunc(list, func(a, b Neighbor) int { return compareAddrs(a.Address, b.Address) })
+	return list
+}
+
+// Counters returns what the router has counted so far.
+func (r *Router) Counters() Counters { return r.counters }

@@ -1,0 +1,127 @@
+package dsr
+
+import "time"
+
+const (
+	// goodHopTime is the most that a frame takes to cross a good link.
+	goodHopTime = 3 * time.Millisecond
+	// retryTime is about what a lost frame costs before it is sent again.
+	retryTime = 15 * time.Millisecond
+	// lossMemory is how many frames the loss is averaged over.
+	lossMemory = 32
+	// delayGroup is how many timings yield one least delay, which a passing queue does not reach.
+	delayGroup = 4
+	// largeFrame splits frames in two classes: a link may pass small ones and lose the rest.
+	largeFrame = 600
+	// measuresLast is how long a class is judged by its last traffic. It is
+	// shorter than costLifetime, so that a link that was set aside starts afresh.
+	measuresLast = 20 * time.Second
+	// firstTimeouts is how many least timeouts a link gets before it has been timed.
+	firstTimeouts = 3
+)
+
+// quality is what acknowledgements have shown of a link.
+type quality struct {
+	rtt, rttSpread time.Duration // smoothed as in RFC 6298, queues included
+	classes        [2]frameClass
+}
+
+type frameClass struct {
+	usedAt time.Time
+	loss   float32
+	frames int // counted up to lossMemory
+
+	delay      time.Duration // the time to get one frame across, queues excluded
+	groupLeast time.Duration
+	groupSize  int
+}
+
+func (q *quality) class(now time.Time, size int) *frameClass {
+	c := &q.classes[min(size/largeFrame, 1)]
+	if now.Sub(c.usedAt) > measuresLast {
+		// Some credit at the start keeps one early loss from condemning the link.
+		*c = frameClass{frames: lossMemory / 2}
+	}
+	c.usedAt = now
+	return c
+}
+
+// timed takes the timings from an Ack for sent. The link has been busy since
+// busySince with this many frames: dividing by them leaves the queue out.
+func (q *quality) timed(now time.Time, sent sentFrame, busySince time.Time, frames int) {
+	rtt := max(now.Sub(sent.at), 1)
+	if q.rtt == 0 {
+		q.rtt, q.rttSpread = rtt, rtt/2
+	} else {
+		q.rttSpread += ((rtt - q.rtt).Abs() - q.rttSpread) / 4
+		q.rtt += (rtt - q.rtt) / 8
+	}
+	if sent.size == 0 {
+		return
+	}
+	c := q.class(now, sent.size)
+	if each := min(rtt, now.Sub(busySince)/time.Duration(frames)); c.groupSize == 0 || each < c.groupLeast {
+		c.groupLeast = each
+	}
+	if c.groupSize++; c.groupSize == delayGroup {
+		c.delay += (c.groupLeast - c.delay) / 4
+		c.groupSize = 0
+	}
+}
+
+// counted takes one frame's fate.
+func (q *quality) counted(now time.Time, size int, arrived bool) {
+	if size == 0 {
+		return
+	}
+	c := q.class(now, size)
+	c.frames = min(c.frames+1, lossMemory)
+	c.loss -= c.loss / float32(c.frames)
+	if !arrived {
+		c.loss += 1 / float32(c.frames)
+	}
+	if c.loss < 1e-4 { // denormal numbers are slow
+		c.loss = 0
+	}
+}
+
+func (q *quality) timeout(least time.Duration) time.Duration {
+	if q.rtt == 0 {
+		return firstTimeouts * least
+	}
+	// A standing queue makes the spread small, and its next wobble is not.
+	return max(least, q.rtt+max(4*q.rttSpread, q.rtt/2))
+}
+
+func (q *quality) loss() float32 { return max(q.classes[0].loss, q.classes[1].loss) }
+
+func (q *quality) lossy() bool { return q.loss() > 0.1 }
+
+// cost is the expected time to get a frame across, for the class that fares worse.
+func (q *quality) cost(now time.Time) Cost {
+	worst := Hop
+	for i := range q.classes {
+		c := &q.classes[i]
+		if now.Sub(c.usedAt) > measuresLast {
+			continue
+		}
+		loss := min(c.loss, 0.99)
+		expected := (float32(max(c.delay, goodHopTime)) + loss*float32(retryTime)) / (1 - loss)
+		worst = max(worst, Cost(min(expected/float32(goodHopTime)*float32(Hop), float32(maxLinkCost))))
+	}
+	return worst
+}
+
+// reprice brings the note on the link to n up to date, in steps that are worth a new choice of routes.
+func (r *Router) reprice(n *neighbor) {
+	link, cost := Link{r.self, n.addr}, n.quality.cost(r.now)
+	note := r.links.get(link)
+	noted := max(note.cost, Hop)
+	if cost < Hop*3/2 {
+		cost = Hop
+	}
+	ageing := note.cost != 0 && note.costUntil.Sub(r.now) < costLifetime/2
+	if ageing || cost > noted*4/3 || cost < noted*3/4 {
+		r.links.price(r.now, link, cost)
+	}
+}

@@ -1,0 +1,183 @@
+package dsr
+
+import (
+	"slices"
+	"time"
+)
+
+// requestLifetime outlasts any flood. After it an id may be used again, as it is after a restart.
+const requestLifetime = 10 * time.Second
+
+// An initiator is a row of the Route Request Table (RFC 4728 4.3).
+type initiator struct {
+	recent []*seenRequest // oldest first
+	budget time.Time
+}
+
+type seenRequest struct {
+	id      uint16
+	target  Addr
+	firstAt time.Time
+	ways    []Path // by which the copies came that this node relayed or answered
+}
+
+// maxAnswers bounds the replies to the copies of one request.
+const maxAnswers = 4
+
+// record returns the table's entry for the request in p, or nil if its initiator asks too often.
+func (r *Router) record(p *packet) *seenRequest {
+	row, ok := r.requests.Get(p.src)
+	if !ok {
+		row = &initiator{}
+		r.requests.Add(p.src, row)
+	}
+	row.recent = slices.DeleteFunc(row.recent, func(s *seenRequest) bool { return r.now.Sub(s.firstAt) > requestLifetime })
+	q := p.request.value
+	for _, seen := range row.recent {
+		if seen.id == q.id && seen.target == q.target {
+			return seen
+		}
+	}
+	if !relayedRequests.allow(r.now, &row.budget) {
+		r.counters.DroppedFlood++
+		return nil
+	}
+	seen := &seenRequest{id: q.id, target: q.target, firstAt: r.now}
+	row.recent = append(row.recent[max(0, len(row.recent)+1-r.config.RequestTableIDs):], seen)
+	return seen
+}
+
+// receiveRequest follows RFC 4728 8.2.2.
+func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
+	way := p.travelled(r.self)
+	if !way.valid() {
+		return // it has been here before
+	}
+	if from.state() != Up {
+		from.heldRequest, from.heldAt = Frame{f.Port, slices.Clone(f.Data)}, r.now
+		return
+	}
+	seen := r.record(p)
+	if seen == nil {
+		return
+	}
+	first := len(seen.ways) == 0
+	if first {
+		r.receiveReports(p)
+		r.receiveErrors(p)
+	}
+	if seen.target == r.self {
+		r.answerAsTarget(p, seen, way)
+		return
+	}
+	if !first {
+		return
+	}
+	seen.ways = append(seen.ways, way)
+	if p.query.present && r.provides(p.query.value) {
+		answer := r.newReply(way.Reversed(), Path{r.self})
+		answer.offer = some(p.query.value.service)
+		r.dispatch(&answer, 0)
+	}
+	if !r.answerFromCache(p, way) {
+		r.relayRequest(p, way)
+	}
+}
+
+// releaseRequest handles the request that waited for its sender to answer a probe.
+func (r *Router) releaseRequest(n *neighbor) {
+	f := n.heldRequest
+	n.heldRequest = Frame{}
+	var p packet
+	if r.now.Sub(n.heldAt) < r.config.RequestPeriod && p.decode(f.Data) == nil {
+		r.receiveRequest(&p, n, f)
+	}
+}
+
+func (r *Router) answerAsTarget(p *packet, seen *seenRequest, way Path) {
+	if len(seen.ways) >= maxAnswers || slices.ContainsFunc(seen.ways, func(w Path) bool { return slices.Equal(w, way) }) {
+		return
+	}
+	seen.ways = append(seen.ways, way)
+	if len(seen.ways) == 1 && p.carriesData() {
+		p.dst, p.path = r.self, way
+		r.deliver(p)
+	}
+	answer := r.newReply(way.Reversed(), Path{r.self})
+	r.dispatch(&answer, 0)
+}
+
+// answerFromCache follows RFC 4728 8.2.3. A request with a payload must reach its target.
+func (r *Router) answerFromCache(p *packet, way Path) bool {
+	if p.targetOnly || p.query.present || p.carriesData() {
+		return false
+	}
+	onward := r.findAvoiding(p.request.value.target, way)
+	if onward == nil {
+		return false
+	}
+	answer := r.newReply(way.Reversed(), onward)
+	// Shorter routes answer sooner.
+	r.delay(&answer, r.jitter()/2+time.Duration(len(onward)-2)*r.config.BroadcastJitter/4)
+	return true
+}
+
+// findAvoiding returns a sound route to dst that can follow way, which ends at this node.
+func (r *Router) findAvoiding(dst Addr, way Path) Path {
+	taken := way[:len(way)-1]
+	metric := Metric(func(l Link) Cost {
+		if slices.Contains(taken, l.From) || slices.Contains(taken, l.To) {
+			return Avoid
+		}
+		return r.links.cost(l)
+	})
+	route := r.find(dst, metric).Route
+	if route == nil || metric.of(route) >= Avoid || len(taken)+len(route) > maxPath {
+		return nil
+	}
+	return route
+}
+
+func (r *Router) relayRequest(p *packet, way Path) {
+	if p.ttl <= 1 || len(way) >= maxPath {
+		return
+	}
+	p.ttl--
+	p.request.value.relays = way[1:]
+	r.delay(p, r.jitter())
+}
+
+func (r *Router) jitter() time.Duration {
+	return time.Duration(r.random.Int64N(int64(r.config.BroadcastJitter) + 1))
+}
+
+// A delayedPacket waits out its jitter, so that the hearers of one broadcast do not all speak at once.
+type delayedPacket struct {
+	due   time.Time
+	frame []byte
+}
+
+func (r *Router) delay(p *packet, wait time.Duration) {
+	d := delayedPacket{r.now.Add(wait), p.appendTo(nil)}
+	if len(r.delayed) >= maxDelayed || len(d.frame) > r.mtu {
+		r.counters.DroppedFlood++
+		return
+	}
+	at := len(r.delayed)
+	for at > 0 && r.delayed[at-1].due.After(d.due) {
+		at--
+	}
+	r.delayed = slices.Insert(r.delayed, at, d)
+}
+
+func (r *Router) sendDelayed() {
+	for len(r.delayed) > 0 && !r.now.Before(r.delayed[0].due) {
+		p := r.restore(r.delayed[0].frame)
+		r.delayed = slices.Delete(r.delayed, 0, 1)
+		if p.request.present {
+			r.put(everyone, p)
+		} else {
+			r.dispatch(p, 0)
+		}
+	}
+}

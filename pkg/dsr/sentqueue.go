@@ -1,0 +1,48 @@
+package dsr
+
+import "time"
+
+// A sentFrame waits for its acknowledgement.
+type sentFrame struct {
+	at    time.Time
+	size  int    // 0 for a frame whose fate says nothing about the link's loss
+	frame []byte // nil for a probe, and once the packet has gone another way
+	tries int
+}
+
+// A sentQueue is a ring of frames with consecutive numbers.
+type sentQueue struct {
+	ring        []sentFrame // its length is a power of two
+	head, count int
+	first       uint16 // the oldest frame's number
+}
+
+// next returns the number that the next frame will have.
+func (q *sentQueue) next() uint16 { return q.first + uint16(q.count) }
+
+func (q *sentQueue) at(i int) *sentFrame { return &q.ring[(q.head+i)&(len(q.ring)-1)] }
+
+// index returns the position of the frame with this number.
+func (q *sentQueue) index(number uint16) (int, bool) {
+	i := int(number - q.first)
+	return i, i < q.count
+}
+
+func (q *sentQueue) push(f sentFrame) {
+	if q.count == len(q.ring) {
+		larger := make([]sentFrame, max(4, 2*len(q.ring)))
+		for i := range q.count {
+			larger[i] = *q.at(i)
+		}
+		q.ring, q.head = larger, 0
+	}
+	q.count++
+	*q.at(q.count - 1) = f
+}
+
+func (q *sentQueue) pop() sentFrame {
+	f := *q.at(0)
+	*q.at(0) = sentFrame{}
+	q.head, q.count, q.first = (q.head+1)&(len(q.ring)-1), q.count-1, q.first+1
+	return f
+}

@@ -1,0 +1,161 @@
+package dsr
+
+import (
+	"slices"
+	"time"
+)
+
+// askEvery is the most frames between Ack Requests. A receipt covers twice as
+// many, so that one lost Ack costs nothing.
+const askEvery = 32
+
+// transmit sends p to its next hop and keeps it until that hop confirms it.
+func (r *Router) transmit(p *packet, tries int) {
+	n := r.neighbor(p.path[p.receiver()])
+	if n.unconfirmed.count >= r.config.RexmtBufferSize || r.buffers.inUse-len(r.waiting) >= maxKept {
+		r.counters.DroppedQueueFull++
+		return
+	}
+	ask := tries > 0 || !p.carriesData() || n.unconfirmed.count == 0 ||
+		n.unasked+1 >= askEvery || r.now.Sub(n.askedAt) >= r.config.MaintHoldoffTime
+	p.stripHopOptions()
+	slack := 0
+	if number := some(n.unconfirmed.next()); ask {
+		// Whether a packet fits must not depend on which of the two a hop sends.
+		p.ackRequest, slack = number, 4
+	} else {
+		p.hopNumber = number
+	}
+	frame := p.appendTo(r.buffers.get())
+	if len(frame)+slack > r.mtu {
+		r.buffers.put(frame)
+		r.tooBig(p)
+		return
+	}
+	r.counters.countSent(p)
+	r.out.Frames = append(r.out.Frames, Frame{n.destination(), r.out.take(append(r.out.bytes, frame...))})
+	n.unconfirmed.push(sentFrame{r.now, len(frame), frame, tries})
+	r.watch(n)
+	if ask {
+		r.asked(n)
+	} else if n.unasked++; n.unasked == 1 {
+		n.flushAt = r.now.Add(2 * r.config.MaintHoldoffTime)
+	}
+}
+
+// probe asks n what it has received.
+func (r *Router) probe(n *neighbor) {
+	p := r.controlPacket(n.addr)
+	p.ackRequest = some(n.unconfirmed.next())
+	n.unconfirmed.push(sentFrame{at: r.now})
+	r.put(n.destination(), p)
+}
+
+func (r *Router) watch(n *neighbor) {
+	if n.deadline().IsZero() && !slices.Contains(r.awaited, n) {
+		r.awaited = append(r.awaited, n)
+	}
+}
+
+// asked starts the wait for an Ack, unless one is awaited already.
+func (r *Router) asked(n *neighbor) {
+	n.unasked, n.askedAt, n.flushAt = 0, r.now, time.Time{}
+	if n.lateAt.IsZero() {
+		n.silentSince, n.lateAt = r.now, r.now.Add(r.patience(n))
+	}
+}
+
+func (r *Router) receiveAcks(p *packet, n *neighbor) {
+	for _, a := range p.acks {
+		if i, ok := n.unconfirmed.index(a.id); ok && a.to == r.self && a.from == n.addr {
+			r.confirm(n, i, p.receipt.value)
+		}
+	}
+}
+
+// confirm settles the frames up to index last. Frames keep their order on a
+// link, so an older one that the receipt lacks is lost, and is sent again.
+func (r *Router) confirm(n *neighbor, last int, receipt uint64) {
+	q := &n.unconfirmed
+	n.quality.timed(r.now, *q.at(last), later(n.silentSince, q.at(0).at), last+1)
+	n.misses, n.excused, n.stuck = 0, false, nil
+	r.proven(n)
+	n.silentSince, n.lateAt = r.now, time.Time{}
+	if q.count-(last+1) > n.unasked {
+		n.lateAt = r.now.Add(r.patience(n))
+	}
+	for age := last; age >= 0; age-- {
+		sent := q.pop()
+		arrived := age == 0 || receipt>>(age-1)&1 == 1
+		n.quality.counted(r.now, sent.size, arrived)
+		if sent.frame == nil {
+			continue
+		}
+		if !arrived {
+			r.resend(sent)
+		}
+		r.buffers.put(sent.frame)
+	}
+	r.reprice(n)
+	if n.heldRequest.Data != nil {
+		r.releaseRequest(n)
+	}
+}
+
+func (r *Router) resend(lost sentFrame) {
+	if lost.tries >= r.config.MaxMaintRexmt {
+		r.counters.DroppedWornOut++
+		return
+	}
+	r.counters.PacketsResent++
+	r.dispatch(r.restore(lost.frame), lost.tries+1)
+}
+
+// Refused takes back a frame that the interface's queue had no room for. That
+// is congestion: the link is not to blame, and the sender should see the loss.
+func (r *Router) Refused(now time.Time, f Frame) {
+	p := &r.stored
+	if p.decode(f.Data) != nil || p.request.present {
+		return
+	}
+	n, ok := r.neighbors.Peek(p.path[p.receiver()])
+	if !ok {
+		return
+	}
+	n.crowdedAt = now
+	number := p.ackRequest
+	if !number.present {
+		number = p.hopNumber
+	}
+	i, ok := n.unconfirmed.index(number.value)
+	if !ok || !number.present {
+		return
+	}
+	sent := n.unconfirmed.at(i)
+	sent.size = 0
+	if p.carriesData() && sent.frame != nil {
+		r.counters.DroppedQueueFull++
+		r.buffers.put(sent.frame)
+		sent.frame = nil
+	}
+}
+
+// abandon stops waiting for n, and drops what was kept for it.
+func (r *Router) abandon(n *neighbor) {
+	for _, sent := range r.withdraw(n) {
+		r.counters.DroppedQueueFull++
+		r.buffers.put(sent.frame)
+	}
+}
+
+// withdraw stops waiting for n, and returns the packets that were kept for it.
+func (r *Router) withdraw(n *neighbor) []sentFrame {
+	var kept []sentFrame
+	for n.unconfirmed.count > 0 {
+		if sent := n.unconfirmed.pop(); sent.frame != nil {
+			kept = append(kept, sent)
+		}
+	}
+	n.unasked, n.misses, n.flushAt, n.lateAt = 0, 0, time.Time{}, time.Time{}
+	return kept
+}

@@ -1,0 +1,107 @@
+package dsr
+
+// An icmpKind is an ICMP type and code.
+type icmpKind [2]uint8
+
+var (
+	icmpHostUnreachable  = icmpKind{3, 1}
+	icmpTooBig           = icmpKind{3, 4}
+	icmpTimeExceeded     = icmpKind{11, 0}
+	icmpParameterProblem = icmpKind{12, 0}
+)
+
+const (
+	// maxQuote keeps an ICMP error within the 576 bytes of RFC 1812.
+	maxQuote = 576 - ipv4HeaderLen - 8
+	// minFragment holds the longest IPv4 header and 8 bytes.
+	minFragment = 68
+)
+
+// room returns the size of the largest application packet that surely fits a route.
+func (r *Router) room(route Path) int {
+	// The outer IP header, the DSR header, the two numbers with padding, and the Source Route.
+	return r.mtu - (ipv4HeaderLen + 4 + 16 + 4 + 4*(len(route)-2))
+}
+
+// tooBig handles a packet that does not fit a frame on its route (RFC 4728 8.5).
+func (r *Router) tooBig(p *packet) {
+	room := r.room(p.path) - 4 // a salvaged packet lists one more address
+	ip, ok := parseIPv4(p.appendOriginal(nil))
+	if !ok || ip.dontFragment() || room < minFragment || len(ip) <= room {
+		r.counters.DroppedTooBig++
+		r.bounce(p, icmpTooBig, uint32(max(room, minFragment)))
+		return
+	}
+	for _, fragment := range ip.fragments(room) {
+		piece := packet{
+			tos: p.tos, ttl: p.ttl, src: p.src, dst: p.dst, next: protoIPv4, payload: fragment,
+			path: p.path, left: p.left, salvage: p.salvage,
+		}
+		if p.src == r.self {
+			f := r.flowTo(p.dst)
+			f.number++
+			piece.number = some(f.number)
+		}
+		r.transmit(&piece, 0)
+	}
+}
+
+// bounce tells the sender of a data packet why it was dropped.
+func (r *Router) bounce(p *packet, kind icmpKind, detail uint32) {
+	if p.carriesData() {
+		r.sendICMPTo(p.src, p.appendOriginal(nil), kind, detail)
+	}
+}
+
+// sendICMP answers a frame that could not be decoded, but has a sound IP header.
+func (r *Router) sendICMP(offender ipv4, kind icmpKind, detail uint32) {
+	r.sendICMPTo(offender.src(), offender, kind, detail)
+}
+
+func (r *Router) sendICMPTo(node Addr, offender []byte, kind icmpKind, detail uint32) {
+	ip, ok := parseIPv4(offender)
+	if !ok || !deservesICMP(ip) || !complaints.allow(r.now, &r.complaintBudget) {
+		return
+	}
+	body := be.AppendUint32([]byte{kind[0], kind[1], 0, 0}, detail)
+	body = append(body, ip[:min(len(ip), maxQuote)]...)
+	be.PutUint16(body[2:], checksum(body))
+	message := packet{ttl: defaultTTL, src: r.self, dst: ip.src(), next: protoICMP, payload: body}
+	if node == r.self {
+		// The kernel refuses packets that arrive with its own address as their source.
+		message.src = ip.dst()
+		r.out.Deliveries = append(r.out.Deliveries, Delivery{r.self, r.out.take(message.appendOriginal(r.out.bytes))})
+		return
+	}
+	var p packet
+	if r.flowTo(node).route != nil && p.wrap(message.appendOriginal(nil), r.self, node) {
+		r.originate(&p)
+	}
+}
+
+// deservesICMP keeps errors from being answered with errors (RFC 1122 3.2.2).
+func deservesICMP(ip ipv4) bool {
+	const echoReply, echoRequest = 0, 8
+	if ip.fragmentOffset() != 0 || !ip.src().unicast() || !ip.dst().unicast() {
+		return false
+	}
+	body := ip.payload()
+	return ip.protocol() != protoICMP || len(body) > 0 && (body[0] == echoRequest || body[0] == echoReply)
+}
+
+// refuse tells p's source that it uses something that this node does not
+// support. Like an ICMP error, that is not worth a discovery.
+func (r *Router) refuse(p *packet, kind uint8, detail []byte) {
+	if p.src == r.self || len(p.errors) > 0 || !complaints.allow(r.now, &r.complaintBudget) {
+		return
+	}
+	route := r.flowTo(p.src).route
+	if route == nil && p.path != nil && p.salvage == 0 {
+		route = p.path.between(p.receiver(), 0)
+	}
+	if route != nil {
+		answer := newPacket(route)
+		answer.errors = []routeError{{kind: kind, salvage: p.salvage, reporter: r.self, to: p.src, detail: detail}}
+		r.dispatch(&answer, 0)
+	}
+}
