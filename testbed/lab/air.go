@@ -1,0 +1,113 @@
+package lab
+
+import (
+	"fmt"
+	"net"
+	"slices"
+	"sync"
+
+	"github.com/vishvananda/netlink"
+)
+
+// air is the shared medium: a bridge in a namespace of its own.
+type air struct {
+	host   *Host
+	bridge int // interface index
+
+	mu     sync.Mutex // guards the rest
+	filter *filter
+	radios int
+	links  []Link
+}
+
+func newAir(host *Host) (*air, error) {
+	a := &air{host: host}
+	err := host.Do(func() (err error) {
+		// Where br_netfilter is loaded, it would drop malformed IP packets
+		// and reassemble fragments. The air carries whatever it is given.
+		for _, family := range []string{"iptables", "ip6tables", "arptables"} {
+			if err := sysctlIfPresent("bridge/bridge-nf-call-"+family, "0"); err != nil {
+				return err
+			}
+		}
+		if err := sysctlIfPresent("ipv6/conf/default/disable_ipv6", "1"); err != nil {
+			return err
+		}
+		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs(), MulticastSnooping: new(false)}
+		bridge.Name, bridge.Flags = "air", net.FlagUp
+		if err := netlink.LinkAdd(bridge); err != nil {
+			return fmt.Errorf("add a bridge (try: sudo modprobe bridge): %w", err)
+		}
+		a.bridge = bridge.Index
+		a.filter, err = newFilter()
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return a, nil
+}
+
+// A Link lets one radio hear another. It works in one direction.
+type Link struct {
+	// From and To are numbers of radios. A node's first radio has the node's.
+	From, To int
+	// Loss is the percentage of frames that are dropped, at random.
+	Loss int
+}
+
+// Path links each radio to the next, both ways and without loss.
+func Path(radios ...int) []Link {
+	var links []Link
+	for i := 1; i < len(radios); i++ {
+		a, b := radios[i-1], radios[i]
+		links = append(links, Link{From: a, To: b}, Link{From: b, To: a})
+	}
+	return links
+}
+
+// Line is the Path through nodes 1 to n.
+func Line(n int) []Link {
+	var radios []int
+	for number := 1; number <= n; number++ {
+		radios = append(radios, number)
+	}
+	return Path(radios...)
+}
+
+// SetLinks replaces all links in one step: a link that is in both the old and
+// the new set loses no frame. If a direction is given twice, the last counts.
+func (l *Lab) SetLinks(links []Link) error {
+	l.air.mu.Lock()
+	defer l.air.mu.Unlock()
+	return l.air.setLinks(slices.Clone(links))
+}
+
+// Cut removes the links between two radios. Neither is told.
+func (l *Lab) Cut(a, b int) error {
+	l.air.mu.Lock()
+	defer l.air.mu.Unlock()
+	rest := slices.DeleteFunc(slices.Clone(l.air.links), func(link Link) bool {
+		return link.From == a && link.To == b || link.From == b && link.To == a
+	})
+	if len(rest) == len(l.air.links) {
+		return fmt.Errorf("cut %d-%d: there is no such link", a, b)
+	}
+	return l.air.setLinks(rest)
+}
+
+func (a *air) setLinks(links []Link) error {
+	for _, link := range links {
+		switch {
+		case min(link.From, link.To) < 1 || max(link.From, link.To) > a.radios || link.From == link.To:
+			return fmt.Errorf("link from %d to %d: want two different radios of 1 to %d", link.From, link.To, a.radios)
+		case link.Loss < 0 || link.Loss > 100:
+			return fmt.Errorf("link from %d to %d: loss is %d, want 0 to 100 percent", link.From, link.To, link.Loss)
+		}
+	}
+	if err := a.filter.replace(links); err != nil {
+		return fmt.Errorf("set links: %w", err)
+	}
+	a.links = links
+	return nil
+}

@@ -1,0 +1,183 @@
+package lab
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+)
+
+// Manetd is the path of a manetd binary. The lab drives it as a user would, by
+// its command line alone.
+type Manetd string
+
+// Build compiles manetd into dir. The working directory must be in its module.
+func Build(ctx context.Context, dir string, buildFlags ...string) (Manetd, error) {
+	binary := filepath.Join(dir, "manetd")
+	args := slices.Concat([]string{"build", "-o", binary}, buildFlags, []string{"github.com/manetd/manetd/cmd/manetd"})
+	cmd := exec.CommandContext(ctx, "go", args...)
+	dieWithThread(cmd)
+	err := onSpareThread(func() error {
+		if output, err := cmd.CombinedOutput(); err != nil {
+			return fmt.Errorf("build manetd: %w\n%s", err, output)
+		}
+		return nil
+	})
+	return Manetd(binary), err
+}
+
+// command returns a manetd command for the node, deaf to the settings of any
+// manetd that is installed on the machine.
+func (m Manetd) command(ctx context.Context, node *Node, args ...string) *exec.Cmd {
+	cmd := exec.CommandContext(ctx, string(m), args...)
+	cmd.Args = append(cmd.Args, "--socket", filepath.Join(node.Dir, "control.sock"))
+	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "MANETD_") })
+	return cmd
+}
+
+// RunCommand returns the "manetd run" that Start runs: an open mesh on all of
+// the node's radios, with the node's name and address, and then the flags.
+func (m Manetd) RunCommand(ctx context.Context, node *Node, flags ...string) (*exec.Cmd, error) {
+	// An empty file keeps the one in /etc from being read.
+	config := filepath.Join(node.Dir, "manetd.yaml")
+	if err := os.WriteFile(config, nil, 0o600); err != nil {
+		return nil, err
+	}
+	args := []string{
+		"run", "--open", "--config", config, "--name", node.Name,
+		"--address", node.Prefix().String(), "--state-dir", filepath.Join(node.Dir, "state"),
+	}
+	for _, radio := range node.Radios {
+		args = append(args, "--interface", radio.Name)
+	}
+	return m.command(ctx, node, append(args, flags...)...), nil
+}
+
+// A Daemon is manetd running on a node.
+type Daemon struct {
+	*Process
+	Node *Node
+
+	manetd Manetd
+}
+
+// Start runs manetd on the node and returns once it serves; ctx limits only
+// that wait. A later daemon on the same node finds this one's state.
+func (m Manetd) Start(ctx context.Context, node *Node, flags ...string) (*Daemon, error) {
+	d := &Daemon{Node: node, manetd: m}
+	cmd, err := m.RunCommand(context.WithoutCancel(ctx), node, flags...)
+	if err != nil {
+		return nil, err
+	}
+	log, err := os.OpenFile(d.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	defer log.Close()
+	cmd.Stdout, cmd.Stderr = log, log
+	if d.Process, err = node.Start(cmd); err != nil {
+		return nil, err
+	}
+	if err := d.awaitStatus(ctx); err != nil {
+		d.Kill()
+		return nil, fmt.Errorf("manetd on %s did not come up: %w\n%s", node.Name, err, d.Log())
+	}
+	return d, nil
+}
+
+func (d *Daemon) awaitStatus(ctx context.Context) error {
+	for {
+		_, err := d.Status(ctx)
+		if err == nil {
+			return nil
+		}
+		select {
+		case <-d.Done():
+			return errors.New(d.cmd.ProcessState.String())
+		case <-ctx.Done():
+			return err
+		case <-time.After(20 * time.Millisecond):
+		}
+	}
+}
+
+func (d *Daemon) logPath() string { return filepath.Join(d.Node.Dir, "manetd.log") }
+
+// Log returns what this daemon and earlier ones on its node have printed.
+func (d *Daemon) Log() string {
+	log, err := os.ReadFile(d.logPath())
+	if err != nil {
+		return err.Error()
+	}
+	return string(log)
+}
+
+// Ask runs a client command, such as "neighbors", and returns its output.
+func (d *Daemon) Ask(ctx context.Context, args ...string) ([]byte, error) {
+	return d.Node.Output(d.manetd.command(ctx, d.Node, args...))
+}
+
+func askJSON[T any](ctx context.Context, d *Daemon, command string) (answer T, err error) {
+	output, err := d.Ask(ctx, command, "--json")
+	if err != nil {
+		return answer, err
+	}
+	if err := json.Unmarshal(output, &answer); err != nil {
+		return answer, fmt.Errorf("manetd %s on %s: %w", command, d.Node.Name, err)
+	}
+	return answer, nil
+}
+
+// Status is part of what "manetd status" prints.
+type Status struct {
+	Name     string     `json:"name"`
+	Address  netip.Addr `json:"address"`
+	Counters struct {
+		LinkBreaks      uint64 `json:"link_breaks"`
+		FramesMalformed uint64 `json:"frames_malformed"`
+	} `json:"counters"`
+}
+
+// Status runs "manetd status".
+func (d *Daemon) Status(ctx context.Context) (Status, error) {
+	return askJSON[Status](ctx, d, "status")
+}
+
+// A Route is one entry of "manetd routes".
+type Route struct {
+	Destination netip.Addr   `json:"destination"`
+	Path        []netip.Addr `json:"path"` // from the daemon's own node on
+	Kind        string       `json:"kind"`
+}
+
+// Routes runs "manetd routes".
+func (d *Daemon) Routes(ctx context.Context) ([]Route, error) {
+	return askJSON[[]Route](ctx, d, "routes")
+}
+
+// PathTo returns the numbers of the nodes on the daemon's primary route to
+// another node, both ends included.
+func (d *Daemon) PathTo(ctx context.Context, to *Node) ([]int, error) {
+	routes, err := d.Routes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, route := range routes {
+		if route.Destination != to.Address() || route.Kind != "primary" {
+			continue
+		}
+		var path []int
+		for _, hop := range route.Path {
+			path = append(path, nodeNumber(hop))
+		}
+		return path, nil
+	}
+	return nil, fmt.Errorf("%s has no primary route to %s among %v", d.Node.Name, to.Name, routes)
+}
