@@ -113,9 +113,9 @@ func (r *Router) resend(lost sentFrame) {
 
 // Refused takes back a frame that the interface's queue had no room for. That
 // is congestion: the link is not to blame, and the sender should see the loss.
-func (r *Router) Refused(now time.Time, f Frame) {
+func (r *Router) Refused(now time.Time, frame []byte) {
 	p := &r.stored
-	if p.decode(f.Data) != nil || p.request.present {
+	if p.decode(frame) != nil || p.request.present {
 		return
 	}
 	n, ok := r.neighbors.Peek(p.path[p.receiver()])

@@ -1,0 +1,125 @@
+// Package node is the daemon: it wires the router to the kernel, the cache and
+// the control socket, and runs them until told to stop.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/internal/control"
+	"github.com/manetd/manetd/pkg/cache"
+	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/ifaces"
+)
+
+// TunnelName is the device through which applications reach the mesh.
+const TunnelName = "manet0"
+
+// ethernetMTU is assumed until a radio says otherwise. A larger one is not
+// used: a route's other links need not have it.
+const ethernetMTU = 1500
+
+type node struct {
+	config    config.Config
+	version   string
+	log       *slog.Logger
+	startedAt time.Time
+	address   netip.Prefix
+
+	engine *engine
+	radios *radios
+	cache  *cache.Cache
+}
+
+// Run serves until ctx ends, and then undoes all that it did to the host.
+func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) (err error) {
+	n := &node{config: cfg, version: version, log: log, startedAt: time.Now()}
+	if n.address, err = ownAddress(cfg, log); err != nil {
+		return err
+	}
+	// The tunnel comes first: holding it proves that no other daemon runs here.
+	tunnel, err := ifaces.OpenTunnel(TunnelName, n.address, ethernetMTU-dsr.Overhead)
+	if err != nil {
+		return err
+	}
+	defer tunnel.Close()
+	filter, err := ifaces.OpenFilter(n.address.Masked())
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, filter.Close()) }()
+	server, err := control.Listen(cfg.Socket)
+	if err != nil {
+		return err
+	}
+	defer server.Close()
+
+	n.engine = newEngine(n.address, cfg, tunnel, log)
+	defer n.engine.stop()
+	n.radios = newRadios(cfg.Interfaces, n.address.Masked(), filter, n.engine, log)
+	defer n.radios.close()
+	if err := n.radios.refresh(); err != nil {
+		return err
+	}
+	serveCache, err := n.openCache(ctx)
+	if err != nil {
+		return err
+	}
+
+	log.Info("started", "name", cfg.Name, "address", n.address, "version", version)
+	defer log.Info("stopped")
+	tasks, ctx := errgroup.WithContext(ctx)
+	context.AfterFunc(ctx, func() { tunnel.Close() })
+	tasks.Go(n.engine.readTunnel)
+	tasks.Go(func() error { n.radios.watch(ctx); return nil })
+	tasks.Go(func() error { return serveCache(ctx) })
+	tasks.Go(func() error { return server.Serve(ctx, n) })
+	return tasks.Wait()
+}
+
+// openCache opens the store and the two ports, and returns the function that serves them.
+func (n *node) openCache(ctx context.Context) (serve func(context.Context) error, err error) {
+	cfg := n.config
+	n.cache, err = cache.New(cache.Config{
+		Name: cfg.Name, Address: n.address.Addr(), Dir: filepath.Join(cfg.StateDir, "cache"),
+		MaxBytes: cfg.CacheSize, MaxObjects: cfg.CacheObjects, Gateway: cfg.Gateway, GatewayAllow: cfg.GatewayAllow, Log: n.log,
+	}, mesh{n.engine})
+	if err != nil {
+		return nil, err
+	}
+	proxy, err := listen(ctx, net.ListenConfig{}, cfg.Proxy, "choose another with --proxy")
+	if err != nil {
+		return nil, fmt.Errorf("proxy: %w", err)
+	}
+	// Keep-alive probes would break an idle mesh's silence.
+	onMesh := net.ListenConfig{Control: ifaces.BindToDevice(TunnelName), KeepAlive: -1}
+	peers, err := listen(ctx, onMesh, netip.AddrPortFrom(n.address.Addr(), cache.PeerPort), "bind it to another address")
+	if err != nil {
+		proxy.Close()
+		return nil, fmt.Errorf("peer port: %w", err)
+	}
+	n.engine.offer(cache.GatewayService, cfg.Gateway)
+	return func(ctx context.Context) error { return n.cache.Serve(ctx, proxy, peers) }, nil
+}
+
+// listen opens a TCP port. otherwise is what to do about a port in use, besides stopping its user.
+func listen(ctx context.Context, how net.ListenConfig, at netip.AddrPort, otherwise string) (net.Listener, error) {
+	listener, err := how.Listen(ctx, "tcp", at.String())
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return nil, fmt.Errorf("%s is already in use: stop the program that has it (ss -ltnp shows which), or %s", at, otherwise)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return nil, fmt.Errorf("%s is not an address of this host: %s", at.Addr(), otherwise)
+	}
+	return listener, err
+}

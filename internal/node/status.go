@@ -1,0 +1,61 @@
+package node
+
+import (
+	"maps"
+	"reflect"
+	"time"
+
+	"github.com/manetd/manetd/internal/control"
+	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/ifaces"
+)
+
+// Status, Routes and Neighbors answer the control socket.
+
+func (n *node) Status() control.Status {
+	var counted dsr.Counters
+	n.engine.step(func(time.Time) { counted = n.engine.router.Counters() })
+	interfaces, oversized := n.radios.describe()
+	counted.FramesMalformed += oversized
+	stored := n.cache.Stats()
+	counters := byName(counted)
+	maps.Copy(counters, stored.Counters)
+	return control.Status{
+		Name: n.config.Name, Version: n.version, Address: n.address.Addr(), Prefix: n.address.Masked(),
+		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces,
+		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
+		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem},
+	}
+}
+
+// byName lists counters under their JSON names.
+func byName(counters dsr.Counters) map[string]uint64 {
+	named := map[string]uint64{}
+	for field, value := range reflect.ValueOf(counters).Fields() {
+		named[field.Tag.Get("json")] = value.Uint()
+	}
+	return named
+}
+
+func (n *node) Routes() []control.Route {
+	var held []dsr.Route
+	n.engine.step(func(now time.Time) { held = n.engine.router.Routes(now) })
+	routes := make([]control.Route, len(held))
+	for i, route := range held {
+		routes[i] = control.Route{Destination: route.Path.Last().IP(), Path: addresses(route.Path), Kind: route.Kind.String()}
+	}
+	return routes
+}
+
+func (n *node) Neighbors() []control.Neighbor {
+	var heard []dsr.Neighbor
+	n.engine.step(func(now time.Time) { heard = n.engine.router.Neighbors(now) })
+	neighbors := make([]control.Neighbor, len(heard))
+	for i, h := range heard {
+		neighbors[i] = control.Neighbor{
+			Address: h.Address.IP(), Interface: n.config.Interfaces[h.Port.Interface], MAC: ifaces.MAC(h.Port.MAC).String(),
+			State: h.State.String(), Loss: h.Loss, RTTMillis: float64(h.RTT.Microseconds()) / 1000, Cost: float64(h.Cost) / float64(dsr.Hop),
+		}
+	}
+	return neighbors
+}
