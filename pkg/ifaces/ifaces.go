@@ -30,10 +30,13 @@ const (
 const (
 	protocolDSR = 48 // RFC 4728, section 6
 
-	// Offsets in an IPv4 header.
+	// Offsets in IP headers.
 	ipv4Protocol    = 9
 	ipv4Source      = 12
 	ipv4Destination = 16
+	ipv6NextHeader  = 6
+	ipv6Source      = 8
+	ipv6Destination = 24
 
 	// wifiMTU is the most that an 802.11 frame carries. Read buffers are no
 	// smaller, so a neighbour with a larger MTU than ours is still heard.

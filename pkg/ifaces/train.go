@@ -73,7 +73,7 @@ func parseSegment(packet []byte) segment {
 	case len(packet) > ipv4HeaderLen && packet[0] == 0x45: // no options
 		protocol, addresses, transport = packet[ipv4Protocol], ipv4Source, ipv4HeaderLen
 	case len(packet) > ipv6HeaderLen && packet[0]>>4 == 6:
-		protocol, addresses, transport = packet[6], 8, ipv6HeaderLen
+		protocol, addresses, transport = packet[ipv6NextHeader], ipv6Source, ipv6HeaderLen
 	}
 	body := packet[transport:]
 	switch {

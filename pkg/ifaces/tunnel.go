@@ -152,7 +152,7 @@ func (t *Tunnel) ReadBatch() ([][]byte, error) {
 			return nil, t.failure("read from", err)
 		}
 		// Any other error is about one packet that could not be split.
-		if n == 0 {
+		if n == 0 || isLinkMulticast(t.slots[0][:t.sizes[0]]) {
 			continue
 		}
 		if n > 1 && t.sizes[0] > t.stride {
@@ -165,6 +165,13 @@ func (t *Tunnel) ReadBatch() ([][]byte, error) {
 		}
 		return t.packets[:n], nil
 	}
+}
+
+// isLinkMulticast reports whether packet is for ff02::/16. A host that forwards
+// IPv6 announces its groups there on every interface, even one with no address.
+func isLinkMulticast(packet []byte) bool {
+	return len(packet) >= ipv6HeaderLen && packet[0]>>4 == 6 &&
+		netip.AddrFrom16([16]byte(packet[ipv6Destination:])).IsLinkLocalMulticast()
 }
 
 func deviceFailed(err error) bool {
