@@ -31,15 +31,15 @@ func (p *Proxy) serveTunnel(w http.ResponseWriter, req *request) {
 		p.refuse(w, req, err)
 		return
 	}
+	defer res.Body.Close()
 	far := res.Body.(*tunnelEnd) // as every answer to CONNECT has
-	defer func() { _ = far.Close() }()
 	conn, buffered, err := http.NewResponseController(w).Hijack()
 	if err != nil {
 		p.refuse(w, req, err)
 		return
 	}
 	near := newTunnelEnd(conn, buffered.Reader)
-	defer func() { _ = near.Close() }()
+	defer near.Close()
 
 	// The writer keeps its first error for Flush.
 	_, _ = buffered.WriteString("HTTP/1.1 200 Connection established\r\n")

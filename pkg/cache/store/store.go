@@ -106,7 +106,7 @@ func (s *Store) load() error {
 	if err != nil {
 		return err
 	}
-	defer func() { _ = dir.Close() }()
+	defer dir.Close()
 
 	type found struct {
 		*entry
