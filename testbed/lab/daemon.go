@@ -76,7 +76,7 @@ func (m Manetd) Start(ctx context.Context, node *Node, flags ...string) (*Daemon
 	if err != nil {
 		return nil, err
 	}
-	log, err := os.OpenFile(d.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	log, err := os.OpenFile(node.logPath(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +87,7 @@ func (m Manetd) Start(ctx context.Context, node *Node, flags ...string) (*Daemon
 	}
 	if err := d.awaitStatus(ctx); err != nil {
 		d.Kill()
-		return nil, fmt.Errorf("manetd on %s did not come up: %w\n%s", node.Name, err, d.Log())
+		return nil, fmt.Errorf("manetd on %s did not come up: %w\n%s", node.Name, err, node.DaemonLog())
 	}
 	return d, nil
 }
@@ -108,14 +108,11 @@ func (d *Daemon) awaitStatus(ctx context.Context) error {
 	}
 }
 
-func (d *Daemon) logPath() string { return filepath.Join(d.Node.Dir, "manetd.log") }
+func (n *Node) logPath() string { return filepath.Join(n.Dir, "manetd.log") }
 
-// Log returns what this daemon and earlier ones on its node have printed.
-func (d *Daemon) Log() string {
-	log, err := os.ReadFile(d.logPath())
-	if err != nil {
-		return err.Error()
-	}
+// DaemonLog returns all that manetd has printed on the node, over all its runs.
+func (n *Node) DaemonLog() string {
+	log, _ := os.ReadFile(n.logPath()) // There is none before the first run.
 	return string(log)
 }
 

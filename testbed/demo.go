@@ -1,0 +1,283 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/testbed/lab"
+)
+
+const demoMap = `                     n3
+                   /    \
+origin === n1 - n2        n5 - n6
+        (gateway)  \    /
+                     n4`
+
+// The parts that the nodes on demoMap play.
+const (
+	demoNodes   = 6
+	gatewayNode = 1
+	relayNode   = 5
+	farNode     = 6
+)
+
+const (
+	demoLimit = 25 * time.Second // for everything after the build
+	filePath  = "/map.bin"
+	fileSize  = 4_000_000
+)
+
+func demoLinks() []lab.Link {
+	return slices.Concat(lab.Path(1, 2, 3, 5, 6), lab.Path(2, 4, 5))
+}
+
+func demoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Watch six nodes find a route, share a download and survive a broken link",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := lab.Enter("go run ./testbed demo"); err != nil {
+				return err
+			}
+			return runDemo(cmd.Context(), cmd.OutOrStdout())
+		},
+	}
+}
+
+// demo tells a story in steps. Each does something to the mesh, checks what
+// came of it, and says what it measured.
+type demo struct {
+	out     io.Writer
+	manetd  lab.Manetd
+	lab     *lab.Lab
+	origin  *lab.Origin
+	daemons map[int]*lab.Daemon
+	url     string
+	file    []byte
+}
+
+func runDemo(ctx context.Context, out io.Writer) (err error) {
+	d := &demo{out: out, daemons: make(map[int]*lab.Daemon)}
+	fmt.Fprintln(out, "Building manetd...")
+	if d.manetd, err = lab.Build(ctx, os.TempDir()); err != nil {
+		return err
+	}
+	if d.lab, err = lab.New(demoNodes, demoLinks()); err != nil {
+		return err
+	}
+	defer d.lab.Close()
+	if err := d.startOrigin(); err != nil {
+		return err
+	}
+	defer d.origin.Close()
+
+	ctx, cancel := context.WithTimeout(ctx, demoLimit)
+	defer cancel()
+	for i, step := range []struct {
+		title string
+		run   func(context.Context) error
+	}{
+		{"Start six nodes, each in its own network namespace", d.startMesh},
+		{"Listen to the idle mesh", d.listen},
+		{"Ping n1 from n6, which knows no route yet", d.firstPing},
+		{"Download a file on n5, through the gateway", d.download},
+		{"Download the same file on n6", d.downloadAgain},
+		{"Cut a link in use, and tell no one", d.cutLink},
+	} {
+		fmt.Fprintf(out, "\n%d. %s\n", i+1, step.title)
+		if err := step.run(ctx); err != nil {
+			d.printLogs()
+			return fmt.Errorf("step %d failed: %w", i+1, err)
+		}
+	}
+	fmt.Fprintln(out, "\nAll steps passed. The figures are from this run, over veth pairs: radios are slower.")
+	return nil
+}
+
+func (d *demo) startOrigin() error {
+	world, err := d.lab.AddWorld(d.lab.Node(gatewayNode))
+	if err != nil {
+		return err
+	}
+	if d.origin, err = world.ServeOrigin(80); err != nil {
+		return err
+	}
+	d.url, d.file = "http://"+world.Address.String()+filePath, make([]byte, fileSize)
+	rand.Read(d.file)
+	d.origin.Publish(filePath, "public, max-age=3600", d.file)
+	return nil
+}
+
+func (d *demo) startMesh(ctx context.Context) error {
+	d.say("\n%s\n", demoMap)
+	start := time.Now()
+	for _, node := range d.lab.Nodes {
+		var flags []string
+		if node.Number == gatewayNode {
+			flags = append(flags, "--gateway")
+		}
+		daemon, err := d.manetd.Start(ctx, node, flags...)
+		if err != nil {
+			return err
+		}
+		d.daemons[node.Number] = daemon
+	}
+	d.say("All were up in %s. A node hears only those that it has a line to.", milliseconds(time.Since(start)))
+	return nil
+}
+
+func (d *demo) listen(context.Context) error {
+	time.Sleep(time.Second)
+	sent, err := d.lab.Sent()
+	if err != nil {
+		return err
+	}
+	if sent.Frames > 0 {
+		return fmt.Errorf("the idle mesh sent %d frames", sent.Frames)
+	}
+	d.say("%d frames on the air since the start: no hellos, no beacons.", sent.Frames)
+	return nil
+}
+
+func (d *demo) firstPing(ctx context.Context) error {
+	far, ping := d.lab.Node(farNode), lab.Ping{To: d.lab.Node(gatewayNode).Address()}
+	first, err := far.Ping(ctx, ping)
+	if err != nil {
+		return err
+	}
+	path, err := d.route(ctx)
+	if err != nil {
+		return err
+	}
+	d.say("Answered in %s, the search for a route included: %s", milliseconds(first), describe(path))
+	second, err := far.Ping(ctx, ping)
+	if err != nil {
+		return err
+	}
+	d.say("The next ping took %s.", milliseconds(second))
+	return nil
+}
+
+func (d *demo) download(ctx context.Context) error {
+	_, err := d.fetch(ctx, relayNode)
+	return err
+}
+
+func (d *demo) downloadAgain(ctx context.Context) error {
+	status, err := d.fetch(ctx, farNode)
+	if err != nil {
+		return err
+	}
+	if !strings.Contains(status, "detail=interception") || d.origin.Requests(filePath) != 1 {
+		return errors.New("no relay answered from its cache")
+	}
+	d.say("A relay on the way to the gateway answered from its cache.")
+	return nil
+}
+
+// fetch downloads the file on a node, and returns the answer's Cache-Status.
+func (d *demo) fetch(ctx context.Context, node int) (string, error) {
+	before, err := d.lab.Sent()
+	if err != nil {
+		return "", err
+	}
+	answer, err := d.lab.Node(node).Fetch(ctx, d.url)
+	if err != nil {
+		return "", err
+	}
+	if answer.Status != http.StatusOK {
+		return "", fmt.Errorf("status %d: %.200q", answer.Status, answer.Body)
+	}
+	if !bytes.Equal(answer.Body, d.file) {
+		return "", errors.New("the file arrived damaged")
+	}
+	after, err := d.lab.Sent()
+	if err != nil {
+		return "", err
+	}
+	status := strings.Join(answer.Header.Values("Cache-Status"), ", ")
+	d.say("%.1f MB in %s (%.0f Mbit/s), every byte checked.", fileSize/1e6, milliseconds(answer.Took), fileSize*8/1e6/answer.Took.Seconds())
+	d.say("It put %.1f MB on the air. Requests at the origin so far: %d.", float64(after.Bytes-before.Bytes)/1e6, d.origin.Requests(filePath))
+	d.say("Cache-Status: %s", status)
+	return status, nil
+}
+
+func (d *demo) cutLink(ctx context.Context) error {
+	const (
+		interval = 10 * time.Millisecond
+		warmUp   = 500 * time.Millisecond
+		pings    = 300
+	)
+	stream := startPings(ctx, d.lab.Node(farNode), d.lab.Node(gatewayNode), pings, interval)
+	time.Sleep(warmUp)
+	old, err := d.route(ctx)
+	if err != nil {
+		return err
+	}
+	// Of the four hops, the two in the middle have a way round.
+	a, b := old[len(old)/2], old[len(old)/2+1]
+	if err := d.lab.Cut(a, b); err != nil {
+		return err
+	}
+	d.say("n6 pings n1 every %s over %s. Now n%d and n%d stop hearing each other.", interval, describe(old), a, b)
+
+	result := <-stream
+	if result.lastErr != nil {
+		return fmt.Errorf("the route was not repaired: %w", result.lastErr)
+	}
+	repaired, err := d.route(ctx)
+	if err != nil {
+		return err
+	}
+	if slices.Equal(repaired, old) {
+		return fmt.Errorf("n6 still lists the route %s", describe(old))
+	}
+	d.say("The new route: %s", describe(repaired))
+	d.say("%d of %d pings were answered. The longest silence was %s.", result.answered, pings, milliseconds(result.longestGap))
+	return nil
+}
+
+// route asks the far node for its way to the gateway.
+func (d *demo) route(ctx context.Context) ([]int, error) {
+	return d.daemons[farNode].PathTo(ctx, d.lab.Node(gatewayNode))
+}
+
+// say prints text under the title of a step.
+func (d *demo) say(format string, args ...any) {
+	for line := range strings.SplitSeq(fmt.Sprintf(format, args...), "\n") {
+		fmt.Fprintln(d.out, strings.TrimRight("   "+line, " "))
+	}
+}
+
+func (d *demo) printLogs() {
+	for _, node := range d.lab.Nodes {
+		if log := node.DaemonLog(); log != "" {
+			d.say("\nLog of %s:\n%s", node.Name, strings.TrimSpace(log))
+		}
+	}
+}
+
+func describe(path []int) string {
+	var names []string
+	for _, number := range path {
+		names = append(names, "n"+strconv.Itoa(number))
+	}
+	return strings.Join(names, " > ")
+}
+
+func milliseconds(d time.Duration) string {
+	return fmt.Sprintf("%.1f ms", d.Seconds()*1000)
+}
