@@ -84,10 +84,13 @@ func (m *mesh) wantRefusal(prepare func() error, words ...string) {
 	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || !exit.Exited() {
 		m.t.Fatalf("got %v, want an exit with an error; it printed:\n%s", err, &output)
 	}
-	message := strings.TrimSpace(output.String())
-	if strings.Contains(message, "\n") {
-		m.t.Errorf("want one line, got:\n%s", message)
+	lines := slices.DeleteFunc(slices.Collect(strings.Lines(output.String())), func(line string) bool {
+		return strings.Contains(line, "level=INFO") // What went well before is logged as ever.
+	})
+	if len(lines) != 1 {
+		m.t.Fatalf("want an error of one line, got:\n%s", &output)
 	}
+	message := lines[0]
 	for _, word := range words {
 		if !strings.Contains(message, word) {
 			m.t.Errorf("%q does not mention %q", message, word)
@@ -118,7 +121,7 @@ func TestMissingPrivilegeIsExplained(t *testing.T) {
 
 func TestSecondDaemonLeavesTheFirstAlone(t *testing.T) {
 	m := startLine(t, 2)
-	m.wantRefusal(asItIs, "manetd")
+	m.wantRefusal(asItIs, "already running")
 	m.status(1)
 	m.ping(1, 2)
 }
