@@ -29,7 +29,7 @@ func (p *packet) appendOriginal(b []byte) []byte {
 
 // appendIPHeader leaves the length and the checksum to ipv4.finish.
 func (p *packet) appendIPHeader(b []byte, protocol uint8) []byte {
-	b = append(b, 0x45, p.tos, 0, 0, byte(p.id>>8), byte(p.id), flag(p.dontFragment, 0x40), 0, p.ttl, protocol, 0, 0)
+	b = append(b, 0x45, p.tos, 0, 0, byte(p.id>>8), byte(p.id), bitIf(p.dontFragment, 0x40), 0, p.ttl, protocol, 0, 0)
 	return appendAddrs(b, p.src, p.dst)
 }
 
@@ -44,7 +44,7 @@ func (p *packet) appendOptions(b []byte) []byte {
 		b = appendAddrs(appendAddrs(b, q.target), q.relays...)
 	}
 	for _, reply := range p.replies {
-		b = append(b, optReply, byte(1+4*len(reply.hops)), flag(reply.lastHopExternal, 0x80))
+		b = append(b, optReply, byte(1+4*len(reply.hops)), bitIf(reply.lastHopExternal, 0x80))
 		b = appendAddrs(b, reply.hops...)
 	}
 	for _, a := range p.acks {
@@ -77,7 +77,7 @@ func (e *routeError) appendTo(b []byte) []byte {
 	if e.kind != nodeUnreachable {
 		b = append(b, e.detail...)
 	} else if b = appendAddrs(b, e.lost); e.tellFarSide || len(e.informed) > 0 {
-		b = appendAddrs(append(b, flag(e.tellFarSide, 0x80)), e.informed...)
+		b = appendAddrs(append(b, bitIf(e.tellFarSide, 0x80)), e.informed...)
 	}
 	b[start+1] = byte(len(b) - start - 2)
 	return b
@@ -102,7 +102,7 @@ func appendAddrs(b []byte, addrs ...Addr) []byte {
 	return b
 }
 
-func flag(set bool, bit byte) byte {
+func bitIf(set bool, bit byte) byte {
 	if set {
 		return bit
 	}

@@ -138,7 +138,7 @@ func (x *extensions) appendExtensions(b []byte) []byte {
 	}
 	if f := x.linkFail.value; x.linkFail.present {
 		b = appendAddrs(beginExtension(b, extLinkFail, 5), f.destination)
-		b = append(b, flag(f.answered, 0x80)|flag(f.lasting, 0x40))
+		b = append(b, bitIf(f.answered, 0x80)|bitIf(f.lasting, 0x40))
 	}
 	return b
 }

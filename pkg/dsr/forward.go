@@ -38,12 +38,17 @@ func (p *packet) wrap(b []byte, self, to Addr) bool {
 	return true
 }
 
-// originate numbers a packet of this node's own and starts it on its way.
-func (r *Router) originate(p *packet) {
+// number gives a packet of this node's own the next number of its flow.
+func (r *Router) number(p *packet) *flow {
 	f := r.flowTo(p.dst)
 	f.number++
-	f.sentAt = r.now
 	p.number = some(f.number)
+	return f
+}
+
+func (r *Router) originate(p *packet) {
+	f := r.number(p)
+	f.sentAt = r.now
 	if f.route == nil {
 		r.await(p)
 		return

@@ -41,7 +41,14 @@ func (r *Router) advanceMaintenance() {
 			r.breakLink(n)
 		}
 	}
-	r.awaited = slices.DeleteFunc(r.awaited, func(n *neighbor) bool { return n.deadline().IsZero() })
+}
+
+// unwatchIdle keeps the list of awaited neighbours short.
+func (r *Router) unwatchIdle() {
+	r.awaited = slices.DeleteFunc(r.awaited, func(n *neighbor) bool {
+		n.watched = !n.deadline().IsZero()
+		return !n.watched
+	})
 }
 
 // verdictAt is when n's silence can no longer be put down to a queue.
@@ -61,9 +68,6 @@ func (r *Router) suspect(n *neighbor) {
 		r.counters.LinkSuspicions++
 		r.emit(Event{Kind: LinkSuspect, Node: n.addr})
 		n.stuck = r.firstKeptRoute(n)
-	}
-	if n.spare.present && n.misses > 1 {
-		n.port, n.spare = n.spare, n.port
 	}
 	gap := r.patience(n)
 	if !n.quality.lossy() { // a lossy link needs all the tries it can get

@@ -4,13 +4,13 @@ import "time"
 
 // A neighbor is a node whose frames this node has heard, or that a route names as the next hop.
 type neighbor struct {
-	addr Addr
-	// port is where frames go; spare is another interface that it was heard on.
-	port, spare maybe[Port]
-	heardAt     time.Time
+	addr    Addr
+	port    maybe[Port]
+	heardAt time.Time
 
 	arrivals arrivals // its frames to this node
 
+	watched     bool      // it is in Router.awaited
 	unconfirmed sentQueue // this node's frames to it
 	unasked     int       // how many of the newest have asked for no Ack
 	askedAt     time.Time
@@ -68,13 +68,9 @@ func (r *Router) neighbor(addr Addr) *neighbor {
 // heard notes a frame from a neighbour.
 func (r *Router) heard(addr Addr, port Port) *neighbor {
 	n := r.neighbor(addr)
-	switch {
-	case !n.port.present || n.port.value.Interface == port.Interface:
+	// A neighbour on several interfaces keeps to one while that works.
+	if !n.port.present || n.port.value.Interface == port.Interface || n.state() != Up {
 		n.port = some(port)
-	case n.state() != Up:
-		n.port, n.spare = some(port), n.port
-	default:
-		n.spare = some(port)
 	}
 	if r.now.Sub(n.heardAt) > maxProbeGap*4 {
 		n.probeGap = 0

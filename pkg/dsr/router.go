@@ -99,7 +99,7 @@ func (r *Router) receive(f Frame) {
 		case errors.Is(err, errFlowState):
 			r.refuse(p, flowStateNotSupported, nil)
 		case errors.Is(err, errSegmentsLeft):
-			r.sendICMP(f.Data, icmpParameterProblem, 0)
+			r.sendICMP(p, f.Data, icmpParameterProblem, 0)
 		}
 		return
 	}
@@ -162,13 +162,13 @@ func (r *Router) knowledge() uint64 { return r.cache.Version() + r.links.version
 // settle gives everything that is stuck a new chance after any change in what
 // the node knows. It runs last in a call, when the scratch packets are free.
 func (r *Router) settle() {
-	if r.settled == r.knowledge() {
-		return
+	if r.settled != r.knowledge() {
+		r.settled = r.knowledge()
+		r.rescueSuspects()
+		r.releaseWaiting()
+		r.concludeDiscoveries()
 	}
-	r.settled = r.knowledge()
-	r.rescueSuspects()
-	r.releaseWaiting()
-	r.concludeDiscoveries()
+	r.unwatchIdle()
 }
 
 func (r *Router) emit(e Event) { r.out.Events = append(r.out.Events, e) }

@@ -1,9 +1,6 @@
 package dsr
 
-import (
-	"slices"
-	"time"
-)
+import "time"
 
 // askEvery is the most frames between Ack Requests. A receipt covers twice as
 // many, so that one lost Ack costs nothing.
@@ -48,12 +45,16 @@ func (r *Router) probe(n *neighbor) {
 	p := r.controlPacket(n.addr)
 	p.ackRequest = some(n.unconfirmed.next())
 	n.unconfirmed.push(sentFrame{at: r.now})
-	r.put(n.destination(), p)
+	to := n.destination()
+	if n.misses%3 == 2 {
+		to = everyone // it may be on another interface, or have a new MAC
+	}
+	r.put(to, p)
 }
 
 func (r *Router) watch(n *neighbor) {
-	if n.deadline().IsZero() && !slices.Contains(r.awaited, n) {
-		r.awaited = append(r.awaited, n)
+	if !n.watched {
+		n.watched, r.awaited = true, append(r.awaited, n)
 	}
 }
 

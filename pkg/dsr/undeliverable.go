@@ -1,5 +1,7 @@
 package dsr
 
+import "slices"
+
 // An icmpKind is an ICMP type and code.
 type icmpKind [2]uint8
 
@@ -38,9 +40,7 @@ func (r *Router) tooBig(p *packet) {
 			path: p.path, left: p.left, salvage: p.salvage,
 		}
 		if p.src == r.self {
-			f := r.flowTo(p.dst)
-			f.number++
-			piece.number = some(f.number)
+			r.number(&piece)
 		}
 		r.transmit(&piece, 0)
 	}
@@ -49,16 +49,12 @@ func (r *Router) tooBig(p *packet) {
 // bounce tells the sender of a data packet why it was dropped.
 func (r *Router) bounce(p *packet, kind icmpKind, detail uint32) {
 	if p.carriesData() {
-		r.sendICMPTo(p.src, p.appendOriginal(nil), kind, detail)
+		r.sendICMP(p, p.appendOriginal(nil), kind, detail)
 	}
 }
 
-// sendICMP answers a frame that could not be decoded, but has a sound IP header.
-func (r *Router) sendICMP(offender ipv4, kind icmpKind, detail uint32) {
-	r.sendICMPTo(offender.src(), offender, kind, detail)
-}
-
-func (r *Router) sendICMPTo(node Addr, offender []byte, kind icmpKind, detail uint32) {
+// sendICMP sends the source of p an error that quotes offender.
+func (r *Router) sendICMP(p *packet, offender []byte, kind icmpKind, detail uint32) {
 	ip, ok := parseIPv4(offender)
 	if !ok || !deservesICMP(ip) || !complaints.allow(r.now, &r.complaintBudget) {
 		return
@@ -67,16 +63,26 @@ func (r *Router) sendICMPTo(node Addr, offender []byte, kind icmpKind, detail ui
 	body = append(body, ip[:min(len(ip), maxQuote)]...)
 	be.PutUint16(body[2:], checksum(body))
 	message := packet{ttl: defaultTTL, src: r.self, dst: ip.src(), next: protoICMP, payload: body}
-	if node == r.self {
+	if p.src == r.self {
 		// The kernel refuses packets that arrive with its own address as their source.
 		message.src = ip.dst()
 		r.out.Deliveries = append(r.out.Deliveries, Delivery{r.self, r.out.take(message.appendOriginal(r.out.bytes))})
 		return
 	}
-	var p packet
-	if r.flowTo(node).route != nil && p.wrap(message.appendOriginal(nil), r.self, node) {
-		r.originate(&p)
+	var answer packet
+	if route := r.wayBack(p); route != nil && answer.wrap(message.appendOriginal(nil), r.self, p.src) {
+		answer.reroute(route)
+		r.number(&answer)
+		r.dispatch(&answer, 0)
 	}
+}
+
+// wayBack returns a route to p's source, or nil: a complaint is not worth a discovery.
+func (r *Router) wayBack(p *packet) Path {
+	if at := slices.Index(p.path, r.self); at > 0 && p.path[0] == p.src {
+		return p.path.between(at, 0)
+	}
+	return r.flowTo(p.src).route
 }
 
 // deservesICMP keeps errors from being answered with errors (RFC 1122 3.2.2).
@@ -89,17 +95,12 @@ func deservesICMP(ip ipv4) bool {
 	return ip.protocol() != protoICMP || len(body) > 0 && (body[0] == echoRequest || body[0] == echoReply)
 }
 
-// refuse tells p's source that it uses something that this node does not
-// support. Like an ICMP error, that is not worth a discovery.
+// refuse tells p's source that it uses something that this node does not support.
 func (r *Router) refuse(p *packet, kind uint8, detail []byte) {
 	if p.src == r.self || len(p.errors) > 0 || !complaints.allow(r.now, &r.complaintBudget) {
 		return
 	}
-	route := r.flowTo(p.src).route
-	if route == nil && p.path != nil && p.salvage == 0 {
-		route = p.path.between(p.receiver(), 0)
-	}
-	if route != nil {
+	if route := r.wayBack(p); route != nil {
 		answer := newPacket(route)
 		answer.errors = []routeError{{kind: kind, salvage: p.salvage, reporter: r.self, to: p.src, detail: detail}}
 		r.dispatch(&answer, 0)
