@@ -46,7 +46,20 @@ func readFile(path string) (entries, error) {
 	default:
 		err = errors.New("the name does not tell the format; end it in .yaml, .toml or .json")
 	}
-	return found, err
+	if err != nil {
+		return nil, fmt.Errorf("%w%s", err, noteNoBreakSpace(text))
+	}
+	return found, nil
+}
+
+// noteNoBreakSpace points out what comes with text copied from a web page,
+// breaks each of the formats, and cannot be seen in an editor.
+func noteNoBreakSpace(text string) string {
+	before, _, found := strings.Cut(text, "\u00a0")
+	if !found {
+		return ""
+	}
+	return fmt.Sprintf(" (line %d has a no-break space: type a plain one)", 1+strings.Count(before, "\n"))
 }
 
 func readBounded(path string) ([]byte, error) {

@@ -109,6 +109,7 @@ func TestBadFiles(t *testing.T) {
 		{"c.yaml", "\x7fELF\x02\x00\x00\x00", "not a text file"},
 		{"c.yaml", strings.Repeat("#", maxFileBytes+1), "larger than 256KiB"},
 		{"c.toml", "open = true\nname = barn", "line 2"},
+		{"c.toml", "open = true\nname =\u00a0'barn'", "line 2 has a no-break space"},
 		{"c.toml", "cache-objects = 1.000", "whole number"},
 		{"c.toml", "[cache]\nsize = 0", `did you mean "cache-size"?`},
 		{"c.json", `{"name": "a", "name": "b"}`, "set twice"},
