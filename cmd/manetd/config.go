@@ -1,0 +1,65 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/internal/config"
+)
+
+func newConfig() *cobra.Command {
+	return newGroup("config", "Check or show the configuration", newConfigCheck(), newConfigShow())
+}
+
+func newConfigCheck() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "check",
+		Short: `Tell whether "manetd run" would accept the configuration`,
+		Args:  rejectArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, file, err := loadRunnable(cmd)
+			if err != nil {
+				return err
+			}
+			source := "no config file"
+			if file != "" {
+				source = "read " + printable(file)
+			}
+			_, err = fmt.Fprintf(cmd.OutOrStdout(), "The configuration is valid (%s).\n", source)
+			return err
+		},
+	}
+	addSettingFlags(cmd)
+	return cmd
+}
+
+func newConfigShow() *cobra.Command {
+	cmd := &cobra.Command{Use: "show", Short: "Print every setting, as a config file", Args: rejectArguments}
+	addSettingFlags(cmd)
+	asJSON := addJSONFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, _, err := config.Load(cmd.Flags())
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return writeJSON(cmd.OutOrStdout(), cfg)
+		default:
+			return cfg.WriteYAML(cmd.OutOrStdout())
+		}
+	}
+	return cmd
+}
+
+func addSettingFlags(cmd *cobra.Command) {
+	config.AddFlags(cmd.Flags())
+	cmd.Flags().SortFlags = false // the required ones come first
+}
+
+func loadRunnable(cmd *cobra.Command) (cfg config.Config, file string, err error) {
+	if cfg, file, err = config.Load(cmd.Flags()); err != nil {
+		return cfg, file, err
+	}
+	return cfg, file, cfg.Check()
+}

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/internal/control"
+)
+
+func newNeighbors() *cobra.Command {
+	cmd := newQuery("neighbors", "List the nodes in direct range, with each link's quality", (*control.Client).Neighbors, describeNeighbors)
+	cmd.Aliases = []string{"neighbours"}
+	return cmd
+}
+
+func describeNeighbors(neighbors []control.Neighbor) string {
+	if len(neighbors) == 0 {
+		return "No neighbors heard. An idle mesh is silent: ping another node's address, then look again.\n"
+	}
+	slices.SortFunc(neighbors, func(a, b control.Neighbor) int {
+		return cmp.Or(a.Address.Compare(b.Address), cmp.Compare(a.Interface, b.Interface))
+	})
+	rows := table{{"ADDRESS", "INTERFACE", "MAC", "STATE", "LOSS", "RTT", "COST"}}
+	for _, n := range neighbors {
+		loss, rtt := fmt.Sprintf("%.0f%%", 100*n.Loss), fmt.Sprintf("%.2f ms", n.RTTMillis)
+		if n.RTTMillis == 0 {
+			rtt = "-"
+		}
+		rows.add(n.Address.String(), n.Interface, n.MAC, n.State, loss, rtt, fmt.Sprintf("%.1f", n.Cost))
+	}
+	return rows.String()
+}

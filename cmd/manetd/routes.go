@@ -1,0 +1,39 @@
+package main
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/internal/control"
+)
+
+func newRoutes() *cobra.Command {
+	return newQuery("routes", "List the routes that the node holds", (*control.Client).Routes, describeRoutes)
+}
+
+func describeRoutes(routes []control.Route) string {
+	if len(routes) == 0 {
+		return "No routes. They are found on demand: ping another node's address, then look again.\n"
+	}
+	kinds := []string{"primary", "backup", "cached"}
+	slices.SortStableFunc(routes, func(a, b control.Route) int {
+		return cmp.Or(
+			a.Destination.Compare(b.Destination),
+			cmp.Compare(slices.Index(kinds, a.Kind), slices.Index(kinds, b.Kind)),
+			cmp.Compare(len(a.Path), len(b.Path)),
+		)
+	})
+	rows := table{{"DESTINATION", "KIND", "HOPS", "PATH"}}
+	for _, route := range routes {
+		var path []string
+		for _, address := range route.Path {
+			path = append(path, address.String())
+		}
+		rows.add(route.Destination.String(), route.Kind, strconv.Itoa(len(path)-1), strings.Join(path, " > "))
+	}
+	return rows.String()
+}

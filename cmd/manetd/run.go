@@ -1,0 +1,49 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/internal/config"
+)
+
+// A daemonFunc runs a node until ctx ends.
+type daemonFunc func(ctx context.Context, cfg config.Config, version string, log *slog.Logger) error
+
+func newRun(daemon daemonFunc, version string) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run",
+		Short: "Run a mesh node in the foreground",
+		Long: `Run a mesh node in the foreground, until SIGTERM or SIGINT.
+
+Each setting's flag is also a key in the config file and a variable: --state-dir
+is "state-dir" and MANETD_STATE_DIR. A flag beats a variable, which beats the file.`,
+		Example: "  sudo manetd run --interface wlan0 --open\n  sudo manetd run --interface wlan0 --open --gateway",
+		Args:    rejectArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			cfg, file, err := loadRunnable(cmd)
+			if err != nil {
+				return err
+			}
+			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, syscall.SIGINT)
+			defer stop()
+
+			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: cfg.LogLevel}))
+			if file != "" {
+				log.Info("read the config file", "path", file)
+			}
+			err = daemon(ctx, cfg, version, log)
+			if ctx.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(ctx))) {
+				return nil // told to stop while still starting
+			}
+			return err
+		},
+	}
+	addSettingFlags(cmd)
+	return cmd
+}

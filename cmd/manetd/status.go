@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/internal/control"
+)
+
+func newStatus() *cobra.Command {
+	return newQuery("status", "Show the running node's state", (*control.Client).Status, describeStatus)
+}
+
+func describeStatus(status control.Status) string {
+	gateway := "no"
+	if status.Gateway {
+		gateway = "yes"
+	}
+	summary := table{
+		{"Name", status.Name},
+		{"Address", fmt.Sprintf("%s in %s", status.Address, status.Prefix.Masked())},
+		{"Version", status.Version},
+		{"Uptime", describeUptime(status.Uptime)},
+		{"Gateway", gateway},
+	}
+	for _, link := range status.Interfaces {
+		summary.add("Interface", describeInterface(link))
+	}
+	summary.add("Neighbors", strconv.Itoa(status.Neighbors))
+	summary.add("Routes", strconv.Itoa(status.Routes))
+	summary.add("Cache", describeCache(status.Cache))
+	return summary.String() + describeCounters(status.Counters)
+}
+
+func describeUptime(uptime time.Duration) string {
+	const day = 24 * time.Hour
+	if uptime < day {
+		return uptime.String()
+	}
+	return fmt.Sprintf("%dd%dh", uptime/day, uptime%day/time.Hour)
+}
+
+func describeInterface(link control.Interface) string {
+	if !link.Up {
+		return link.Name + ": down or absent"
+	}
+	return fmt.Sprintf("%s: up, %s, MTU %d", link.Name, link.MAC, link.MTU)
+}
+
+func describeCache(cache control.CacheStatus) string {
+	text := english.Plural(cache.Objects, "object", "") + ", " + humanize.IBytes(uint64(max(cache.Bytes, 0)))
+	if cache.Problem != "" {
+		text += "; problem: " + cache.Problem
+	}
+	return text
+}
+
+// describeCounters leaves out what has never happened.
+func describeCounters(counters map[string]uint64) string {
+	rows := table{{"COUNTER", "COUNT"}}
+	for _, name := range slices.Sorted(maps.Keys(counters)) {
+		if counters[name] > 0 {
+			rows.add(name, strconv.FormatUint(counters[name], 10))
+		}
+	}
+	if len(rows) == 1 {
+		return ""
+	}
+	return "\n" + rows.String()
+}
