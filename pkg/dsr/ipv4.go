@@ -47,7 +47,7 @@ func (ip ipv4) fragments(size int) []ipv4 {
 	header, field := ip[:ip.headerLen()], be.Uint16(ip[6:])
 	left := len(ip.payload())
 	for chunk := range slices.Chunk(ip.payload(), (size-len(header))&^7) {
-		piece := ipv4(slices.Concat(header, chunk))
+		piece := slices.Concat(header, chunk)
 		be.PutUint16(piece[6:], field)
 		if left -= len(chunk); left > 0 {
 			be.PutUint16(piece[6:], field|moreFragments)
