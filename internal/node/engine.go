@@ -34,6 +34,7 @@ type engine struct {
 	stopped bool
 	waiters waiters
 	journal journal
+	pace    pace
 
 	frames  []ifaces.Frame // scratch
 	packets [][]byte       // scratch
@@ -138,6 +139,9 @@ func (e *engine) isHost(a dsr.Addr) bool {
 }
 
 func (e *engine) flush(now time.Time) {
+	if e.pace.count(now, len(e.out.Frames)+len(e.out.Deliveries)) {
+		ifaces.PreferBatches(e.pace.heavy)
+	}
 	if len(e.out.Frames) > 0 {
 		for number, link := range e.links {
 			if link != nil {
