@@ -35,7 +35,7 @@ is "state-dir" and MANETD_STATE_DIR. A flag beats a variable, which beats the fi
 
 			log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: cfg.LogLevel}))
 			if file != "" {
-				log.Info("read the config file", "path", file)
+				log.Debug("read the config file", "path", file)
 			}
 			err = daemon(ctx, cfg, version, log)
 			if ctx.Err() != nil && (errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(ctx))) {

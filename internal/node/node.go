@@ -68,11 +68,11 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	defer n.engine.stop()
 	n.radios = newRadios(cfg.Interfaces, n.address.Masked(), filter, n.engine, log)
 	defer n.radios.close()
-	if err := n.radios.refresh(); err != nil {
-		return err
-	}
 	serveCache, err := n.openCache(ctx)
 	if err != nil {
+		return err
+	}
+	if err := n.radios.refresh(); err != nil {
 		return err
 	}
 

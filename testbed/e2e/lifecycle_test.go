@@ -84,9 +84,7 @@ func (m *mesh) wantRefusal(prepare func() error, words ...string) {
 	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || !exit.Exited() {
 		m.t.Fatalf("got %v, want an exit with an error; it printed:\n%s", err, &output)
 	}
-	lines := slices.DeleteFunc(slices.Collect(strings.Lines(output.String())), func(line string) bool {
-		return strings.Contains(line, "level=INFO") // What went well before is logged as ever.
-	})
+	lines := slices.Collect(strings.Lines(output.String()))
 	if len(lines) != 1 {
 		m.t.Fatalf("want an error of one line, got:\n%s", &output)
 	}
