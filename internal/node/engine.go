@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
@@ -45,9 +46,11 @@ func newEngine(address netip.Prefix, cfg config.Config, tunnel *ifaces.Tunnel, l
 		prefix: address.Masked(), self: address.Addr().As4(), tunnel: tunnel, log: log,
 		links: make([]*ifaces.Link, len(cfg.Interfaces)), waiters: waiters{}, journal: journal{log: log},
 	}
-	e.router = dsr.NewRouter(dsr.Options{
-		Address: e.self, Config: cfg.Routing, MTU: ethernetMTU, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
-	})
+	options := dsr.Options{Address: e.self, Config: cfg.Routing, MTU: ethernetMTU, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
+	if cfg.Backups {
+		options.Backups = dbr2p.New(e.self, cfg.Routing, cfg.BackupWindow)
+	}
+	e.router = dsr.NewRouter(options)
 	e.timer = time.AfterFunc(time.Hour, e.advance)
 	e.timer.Stop()
 	return e

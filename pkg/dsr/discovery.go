@@ -133,6 +133,7 @@ func (r *Router) concludeDiscoveries() {
 		f := r.flowTo(d.target)
 		if f.sure() {
 			f.foundAt = r.now
+			f.review.restart(r.now)
 			r.emit(Event{Kind: RouteFound, Node: d.target, Path: slices.Clone(f.route), Took: r.now.Sub(d.startedAt)})
 		}
 		return f.sure()

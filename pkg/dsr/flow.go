@@ -17,7 +17,8 @@ type flow struct {
 	sentAt    time.Time // when that was
 	foundAt   time.Time // when a discovery last ended well
 	announced Path      // the route of the last RouteChanged event
-	trouble   []Link    // suspect or broken links that routes of this flow have met
+	review    review
+	trouble   []Link // suspect or broken links that routes of this flow have met
 }
 
 const (
@@ -30,6 +31,9 @@ const (
 	// maxTrouble is how many bad links a Route Request warns of.
 	maxTrouble = 3
 )
+
+// beats reports whether a route of cost c is worth leaving one of cost current for.
+func (c Cost) beats(current Cost) bool { return c < current-current/100*hysteresis }
 
 // sure reports whether f has a route with no suspect link.
 func (f *flow) sure() bool { return f.route != nil && f.cost < Avoid }
@@ -56,13 +60,25 @@ func (r *Router) choose(f *flow, dst Addr) {
 		f.met(link)
 	}
 	f.cost = metric.of(f.route)
-	if cost := metric.of(best); f.route == nil || best == nil || !f.active(r.now) || cost < f.cost-f.cost/100*hysteresis {
+	if cost := metric.of(best); f.route == nil || best == nil || !f.active(r.now) || cost.beats(f.cost) {
 		f.route, f.cost = best, cost
 	}
 	f.knowledge, f.checkedAt = r.knowledge(), r.now
 }
 
-func (r *Router) find(dst Addr, metric Metric) Held { return r.cache.Find(r.now, dst, metric) }
+// find returns the cheapest route in any cache, and of equals the one last seen to work.
+func (r *Router) find(dst Addr, metric Metric) (best Held) {
+	for _, cache := range r.caches {
+		held := cache.Find(r.now, dst, metric)
+		if held.Route == nil {
+			continue
+		}
+		if saved := metric.of(best.Route) - metric.of(held.Route); best.Route == nil || saved > 0 || saved == 0 && held.UsedAt.After(best.UsedAt) {
+			best = held
+		}
+	}
+	return best
+}
 
 func (f *flow) met(link Link) {
 	if !slices.Contains(f.trouble, link) {
@@ -83,7 +99,7 @@ func (r *Router) dropFlowsOver(link Link) {
 // announce tells the caller when this node's own packets take a new route.
 func (r *Router) announce(f *flow) {
 	if !slices.Equal(f.announced, f.route) {
-		f.announced = f.route
+		f.announced, f.review.fruitless = f.route, 0
 		r.emit(Event{Kind: RouteChanged, Node: f.route.Last(), Path: slices.Clone(f.route)})
 	}
 }

@@ -48,6 +48,9 @@ func (r *Router) number(p *packet) *flow {
 
 func (r *Router) originate(p *packet) {
 	f := r.number(p)
+	if !f.active(r.now) {
+		f.review = review{since: r.now}
+	}
 	f.sentAt = r.now
 	if f.route == nil {
 		r.await(p)
@@ -56,6 +59,7 @@ func (r *Router) originate(p *packet) {
 	r.announce(f)
 	p.reroute(f.route)
 	r.dispatch(p, 0)
+	r.reviewRoute(f)
 }
 
 // receiveRouted handles a packet whose source route has brought it here.
@@ -66,6 +70,7 @@ func (r *Router) receiveRouted(p *packet, from *neighbor) {
 	if !r.receiveReplies(p, from) {
 		return
 	}
+	r.receiveLinkFail(p)
 	if p.dst == r.self {
 		if p.carriesData() {
 			r.learnFromData(p)
@@ -95,7 +100,11 @@ func (r *Router) learnFromData(p *packet) {
 
 // learn adds a route to the cache, unless a link on it has just been reported broken.
 func (r *Router) learn(lesson Lesson) {
-	if _, state := r.links.worst(lesson.Route); state != Broken {
+	switch _, state := r.links.worst(lesson.Route); {
+	case state == Broken:
+	case lesson.Origin == FromSetup && r.backups != nil:
+		r.backups.Cache().Add(r.now, lesson)
+	default:
 		r.cache.Add(r.now, lesson)
 	}
 }
@@ -109,43 +118,6 @@ func (r *Router) dispatch(p *packet, tries int) {
 	if !r.divert(p, tries) {
 		r.transmit(p, tries)
 	}
-}
-
-// divert takes p off its route if a link ahead is suspect and there is another
-// way, or if one is broken. It reports whether it has dealt with p.
-func (r *Router) divert(p *packet, tries int) bool {
-	link, state := r.links.worst(p.ahead())
-	if state == Up {
-		return false
-	}
-	if len(p.replies) > 0 && !p.carriesData() {
-		return state == Broken // a reply proves its route only by retracing it
-	}
-	if state == Broken {
-		r.warnOfBreak(p, link)
-	}
-	f := r.flowTo(p.dst)
-	switch {
-	case state == Suspect && !f.sure():
-		return false
-	case f.route != nil:
-		r.salvage(p, f.route, tries)
-	case p.carriesData():
-		r.await(p)
-	}
-	return true
-}
-
-func (r *Router) salvage(p *packet, route Path, tries int) {
-	if !p.reroute(route) {
-		r.counters.DroppedWornOut++
-		return
-	}
-	if p.carriesData() {
-		r.counters.PacketsSalvaged++
-	}
-	r.learnFromData(p)
-	r.transmit(p, tries)
 }
 
 func (r *Router) deliver(p *packet) {

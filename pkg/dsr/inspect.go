@@ -34,7 +34,11 @@ func (r *Router) Routes(now time.Time) []Route {
 			routes, own[dst] = append(routes, Route{slices.Clone(f.route), Primary}), true
 		}
 	}
-	for _, held := range r.cache.All(now) {
+	var all []Held
+	for _, cache := range r.caches {
+		all = append(all, cache.All(now)...)
+	}
+	for _, held := range all {
 		kind := Cached
 		if held.Origin == FromSetup {
 			kind = Backup

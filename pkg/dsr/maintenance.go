@@ -122,7 +122,7 @@ func (r *Router) breakLink(n *neighbor) {
 	n.lost, n.heldRequest = true, Frame{}
 	var sources []Path
 	for _, sent := range kept {
-		if p := r.restore(sent.frame); p.carriesData() && r.mayWarn(p, Link{r.self, n.addr}, Broken) {
+		if p := r.restore(sent.frame); p.carriesData() && r.mayWarn(p, Link{r.self, n.addr}, linkBroken) {
 			sources = append(sources, p.behind().Reversed())
 		}
 	}

@@ -22,6 +22,7 @@ type neighbor struct {
 	crowdedAt   time.Time // when the interface's queue last refused a frame for it
 	stuck       Path      // the route of the first packet that went unanswered
 	quality     quality
+	costly      bool // it is worse than a good link
 
 	// A neighbour that was lost may be heard one way only. Its requests wait
 	// until it has answered a probe: the blacklist of RFC 4728 4.6.

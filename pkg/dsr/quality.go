@@ -120,6 +120,7 @@ func (r *Router) reprice(n *neighbor) {
 	if cost < Hop*3/2 {
 		cost = Hop
 	}
+	n.costly = cost > Hop
 	ageing := note.cost != 0 && note.costUntil.Sub(r.now) < costLifetime/2
 	if ageing || cost > noted*4/3 || cost < noted*3/4 {
 		r.links.price(r.now, link, cost)

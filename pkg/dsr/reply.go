@@ -22,7 +22,7 @@ func (r *Router) receiveReplies(p *packet, from *neighbor) bool {
 	for i := range p.receiver() {
 		r.links.vouch(p.path.link(i))
 	}
-	useful := p.carriesData() || len(p.errors) > 0
+	useful := p.carriesData() || len(p.errors)+len(p.reports) > 0
 	for _, reply := range p.replies {
 		route := append(Path{p.dst}, reply.hops...)
 		if reply.lastHopExternal {
@@ -33,11 +33,18 @@ func (r *Router) receiveReplies(p *packet, from *neighbor) bool {
 			useful = true // not on this node's way: someone else's business
 			continue
 		}
-		if _, state := r.links.worst(route[at:]); state == Broken {
+		lesson := Lesson{route[at:], Link{p.dst, route.Last()}, FromReply}
+		if p.backup {
+			lesson.Route, lesson.Origin = route, FromSetup
+		}
+		if _, state := r.links.worst(lesson.Route); state == Broken {
 			continue
 		}
 		useful = true
-		r.learn(Lesson{route[at:], Link{p.dst, route.Last()}, FromReply})
+		r.learn(lesson)
+		if p.backup {
+			continue
+		}
 		if p.dst != r.self {
 			r.cache.Shared(r.now, p.path[p.receiver()+1], route[at:])
 			continue

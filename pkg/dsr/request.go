@@ -15,10 +15,11 @@ type initiator struct {
 }
 
 type seenRequest struct {
-	id      uint16
-	target  Addr
-	firstAt time.Time
-	ways    []Path // by which the copies came that this node relayed or answered
+	id       uint16
+	target   Addr
+	firstAt  time.Time
+	answered bool   // from the cache
+	ways     []Path // by which the copies came that this node relayed or answered
 }
 
 // maxAnswers bounds the replies to the copies of one request.
@@ -50,8 +51,8 @@ func (r *Router) record(p *packet) *seenRequest {
 // receiveRequest follows RFC 4728 8.2.2.
 func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 	way := p.travelled(r.self)
-	if !way.valid() {
-		return // it has been here before
+	if !way.valid() || p.shuns(Link{from.addr, r.self}) {
+		return // it has been here before, or is to find another way
 	}
 	if from.state() != Up {
 		from.heldRequest, from.heldAt = Frame{f.Port, slices.Clone(f.Data)}, r.now
@@ -71,6 +72,7 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		return
 	}
 	if !first {
+		r.relayAgain(p, seen, way)
 		return
 	}
 	seen.ways = append(seen.ways, way)
@@ -79,7 +81,16 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		answer.offer = some(p.query.value.service)
 		r.dispatch(&answer, 0)
 	}
-	if !r.answerFromCache(p, way) {
+	if seen.answered = r.answerFromCache(p, way); !seen.answered {
+		r.relayRequest(p, way)
+	}
+}
+
+// relayAgain passes on a later copy that may give the target a backup route.
+func (r *Router) relayAgain(p *packet, seen *seenRequest, way Path) {
+	wanted := r.backups != nil && !seen.answered && !p.query.present && r.now.Sub(seen.firstAt) < r.backups.Window()
+	if wanted && r.backups.Relay(seen.ways, way) {
+		seen.ways = append(seen.ways, way)
 		r.relayRequest(p, way)
 	}
 }
@@ -94,17 +105,27 @@ func (r *Router) releaseRequest(n *neighbor) {
 	}
 }
 
+// answerAsTarget answers a request's first copy at once. The others become backups, or without those are answered too.
 func (r *Router) answerAsTarget(p *packet, seen *seenRequest, way Path) {
-	if len(seen.ways) >= maxAnswers || slices.ContainsFunc(seen.ways, func(w Path) bool { return slices.Equal(w, way) }) {
+	if len(seen.ways) >= maxCandidates || slices.ContainsFunc(seen.ways, func(w Path) bool { return slices.Equal(w, way) }) {
 		return
 	}
 	seen.ways = append(seen.ways, way)
-	if len(seen.ways) == 1 && p.carriesData() {
-		p.dst, p.path = r.self, way
-		r.deliver(p)
+	switch {
+	case len(seen.ways) == 1:
+		// What this discovery finds serves the way back too.
+		r.flowTo(p.src).review.restart(r.now)
+		if p.carriesData() {
+			p.dst, p.path = r.self, way
+			r.deliver(p)
+		}
+	case r.backups != nil:
+		r.collect(seen)
+		return
+	case len(seen.ways) > maxAnswers:
+		return
 	}
-	answer := r.newReply(way.Reversed(), Path{r.self})
-	r.dispatch(&answer, 0)
+	r.offerRoute(way, Path{r.self})
 }
 
 // answerFromCache follows RFC 4728 8.2.3. A request with a payload must reach its target.

@@ -1,32 +1,6 @@
 package dsr
 
-import (
-	"slices"
-	"time"
-)
-
-// A warning is news of a link for the source of packets that are routed over it.
-type warning struct {
-	link                Link
-	source, destination Addr
-	state               LinkState
-}
-
-// warningGap spaces repeats of one warning.
-const warningGap = 250 * time.Millisecond
-
-// mayWarn reports whether p came from another node that is due a warning about link.
-func (r *Router) mayWarn(p *packet, link Link, state LinkState) bool {
-	if p.path[0] == r.self {
-		return false
-	}
-	key := warning{link, p.path[0], p.dst, state}
-	if next, ok := r.warned.Get(key); ok && r.now.Before(next) {
-		return false
-	}
-	r.warned.Add(key, r.now.Add(warningGap))
-	return true
-}
+import "slices"
 
 // reportBreak starts the cache update for a link of this node's own. sources
 // are the ways back to the nodes whose packets were stuck on it.
@@ -39,7 +13,7 @@ func (r *Router) reportBreak(broken Break, sources []Path) {
 
 // warnOfBreak tells the source of a packet that its route has a link that is known to be broken.
 func (r *Router) warnOfBreak(p *packet, link Link) {
-	if p.carriesData() && r.mayWarn(p, link, Broken) {
+	if p.carriesData() && r.mayWarn(p, link, linkBroken) {
 		e := routeError{kind: nodeUnreachable, salvage: p.salvage, reporter: link.From, lost: link.To}
 		r.notify(e, Holders{}, []Path{p.behind().Reversed()})
 	}
@@ -71,7 +45,12 @@ func (r *Router) knowsBetter(link Link) bool {
 func (r *Router) forget(broken Break) Holders {
 	r.links.mark(broken.Link, Broken, r.now.Add(brokenLifetime))
 	r.dropFlowsOver(broken.Link)
-	return r.cache.Remove(r.now, broken)
+	var all Holders
+	for _, cache := range r.caches {
+		h := cache.Remove(r.now, broken)
+		all = Holders{appendNew(all.Neighbors, h.Neighbors...), appendNew(all.Beyond, h.Beyond...), all.Unsure || h.Unsure}
+	}
+	return all
 }
 
 // notify sends e along the given routes, and to each holder that neither they
@@ -126,11 +105,9 @@ func (r *Router) wayRound(farEnd Addr, beyond []Addr) Path {
 // broadcastError tells all neighbours of a break, once. The error rides on a
 // request that nobody answers or relays, since only requests are broadcast.
 func (r *Router) broadcastError(e routeError) {
-	key := warning{link: e.link().undirected(), state: Broken}
-	if next, ok := r.warned.Get(key); ok && r.now.Before(next) {
+	if !r.warningDue(warning{link: e.link().undirected(), news: linkBroken}, brokenLifetime) {
 		return
 	}
-	r.warned.Add(key, r.now.Add(brokenLifetime))
 	p := r.newRequest(Addr{}, 1)
 	e.to, e.informed = broadcastAddr, nil
 	p.errors = []routeError{e}
@@ -144,17 +121,4 @@ func appendNew(list []Addr, addrs ...Addr) []Addr {
 		}
 	}
 	return list
-}
-
-// receiveReports notes what other nodes say of links. This node measures its own.
-func (r *Router) receiveReports(p *packet) {
-	for _, report := range p.reports {
-		switch link := report.link; {
-		case link.From == r.self:
-		case report.cost == Avoid:
-			r.links.mark(link, Suspect, r.now.Add(suspectLifetime))
-		default:
-			r.links.price(r.now, link, report.cost)
-		}
-	}
 }

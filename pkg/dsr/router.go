@@ -22,8 +22,8 @@ type Options struct {
 	// Random gives jitter and first sequence numbers. Seed it anew at each
 	// start, or a restarted node's packets are taken for old ones.
 	Random *rand.Rand
-	// Cache is the route cache; nil means a cache table sized by Config.
-	Cache RouteCache
+	// Backups turns backup routes on; nil leaves plain DSR.
+	Backups Backups
 }
 
 // A Router is one node's DSR.
@@ -38,6 +38,8 @@ type Router struct {
 	out *Output
 
 	cache     RouteCache
+	backups   Backups
+	caches    []RouteCache // cache, and that of the backups
 	links     linkNotes
 	neighbors *simplelru.LRU[Addr, *neighbor]
 	awaited   []*neighbor // those that owe an acknowledgement
@@ -51,6 +53,8 @@ type Router struct {
 	requestID   uint16
 	discoveries []*discovery
 	delayed     []delayedPacket // sorted by time
+	collections []collection
+	standBys    []standBy
 	services    map[string]bool
 
 	requestBudget, complaintBudget time.Time
@@ -64,7 +68,8 @@ type Router struct {
 // NewRouter returns a router that knows no routes yet.
 func NewRouter(o Options) *Router {
 	r := &Router{
-		self: o.Address, config: o.Config, mtu: o.MTU, random: o.Random, cache: o.Cache,
+		self: o.Address, config: o.Config, mtu: o.MTU, random: o.Random, backups: o.Backups,
+		cache:     newCache(o.Address, o.Config),
 		links:     newLinkNotes(),
 		flows:     newTable[Addr, *flow](maxFlows, nil),
 		sources:   newTable[Addr, *numberWindow](maxSources, nil),
@@ -74,8 +79,8 @@ func NewRouter(o Options) *Router {
 		services:  map[string]bool{},
 	}
 	r.neighbors = newTable(maxNeighbors, func(_ Addr, n *neighbor) { r.abandon(n) })
-	if r.cache == nil {
-		r.cache = NewCacheTable(r.self, o.Config.RouteCacheSize, o.Config.RouteCacheTimeout)
+	if r.caches = []RouteCache{r.cache}; r.backups != nil {
+		r.caches = append(r.caches, r.backups.Cache())
 	}
 	return r
 }
@@ -128,6 +133,7 @@ func (r *Router) Advance(now time.Time, out *Output) {
 	r.begin(now, out)
 	r.advanceMaintenance()
 	r.sendDelayed()
+	r.setUpBackups()
 	r.expireWaiting()
 	r.settle()
 	r.advanceDiscoveries()
@@ -141,6 +147,9 @@ func (r *Router) Wake() time.Time {
 	}
 	for _, d := range r.discoveries {
 		wake = sooner(wake, d.due)
+	}
+	for _, c := range r.collections {
+		wake = sooner(wake, c.due)
 	}
 	if len(r.delayed) > 0 {
 		wake = sooner(wake, r.delayed[0].due)
@@ -157,7 +166,13 @@ func (r *Router) begin(now time.Time, out *Output) {
 }
 
 // knowledge changes whenever the best route to some node may have.
-func (r *Router) knowledge() uint64 { return r.cache.Version() + r.links.version }
+func (r *Router) knowledge() uint64 {
+	sum := r.links.version
+	for _, cache := range r.caches {
+		sum += cache.Version()
+	}
+	return sum
+}
 
 // settle gives everything that is stuck a new chance after any change in what
 // the node knows. It runs last in a call, when the scratch packets are free.
@@ -167,6 +182,7 @@ func (r *Router) settle() {
 		r.rescueSuspects()
 		r.releaseWaiting()
 		r.concludeDiscoveries()
+		r.serveStandBys()
 	}
 	r.unwatchIdle()
 }

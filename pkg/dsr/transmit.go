@@ -38,6 +38,9 @@ func (r *Router) transmit(p *packet, tries int) {
 	} else if n.unasked++; n.unasked == 1 {
 		n.flushAt = r.now.Add(2 * r.config.MaintHoldoffTime)
 	}
+	if n.costly {
+		r.reportCost(p, Link{r.self, n.addr})
+	}
 }
 
 // probe asks n what it has received.

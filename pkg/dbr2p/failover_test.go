@@ -1,0 +1,163 @@
+package dbr2p_test
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/manetd/manetd/internal/meshtest"
+	"github.com/manetd/manetd/pkg/dbr2p"
+	"github.com/manetd/manetd/pkg/dsr"
+)
+
+const ms = time.Millisecond
+
+func withBackups(o *dsr.Options) { o.Backups = dbr2p.New(o.Address, o.Config, dbr2p.DefaultWindow) }
+
+// forSeeds runs a scenario with several draws of jitter. Times in it are virtual.
+func forSeeds(t *testing.T, links []meshtest.Pair, scenario func(m *meshtest.Mesh)) {
+	t.Helper()
+	for seed := range uint64(10) {
+		if scenario(meshtest.New(seed, links, withBackups)); t.Failed() {
+			t.Fatalf("with seed %d", seed)
+		}
+	}
+}
+
+func wantWhole(t *testing.T, m *meshtest.Mesh, f *meshtest.Flow, outage time.Duration) {
+	t.Helper()
+	m.Run(2 * time.Second)
+	if got := f.Result(); !got.Whole() || got.Outage > outage {
+		t.Errorf("flow from %d to %d: %+v; want all of it, and an outage of at most %v", f.From, f.To, got, outage)
+	}
+}
+
+func hasBackup(m *meshtest.Mesh, from, to int) bool {
+	return slices.ContainsFunc(m.Nodes[from].Routes(m.Now), func(r dsr.Route) bool {
+		return r.Kind == dsr.Backup && r.Path.Last() == meshtest.Addr(to)
+	})
+}
+
+func discoveries(c dsr.Counters) uint64 { return c.Discoveries }
+func breaks(c dsr.Counters) uint64      { return c.LinkBreaks }
+
+func TestOneDiscoverySetsUpBackupsBothWaysWithoutDelayingTheReply(t *testing.T) {
+	m := meshtest.New(1, meshtest.Diamond(), func(o *dsr.Options) { o.Backups = dbr2p.New(o.Address, o.Config, time.Second) })
+	f := m.Flow(1, 6)
+	f.Send()
+	if m.Run(100 * ms); !f.Result().Whole() {
+		t.Error("the first packet waited for Tc")
+	}
+	m.Run(2 * time.Second)
+	for _, pair := range []meshtest.Pair{{1, 6}, {2, 6}, {5, 1}, {6, 1}} {
+		if !hasBackup(m, pair[0], pair[1]) {
+			t.Errorf("node %d has no backup to %d: %v", pair[0], pair[1], m.Nodes[pair[0]].Routes(m.Now))
+		}
+	}
+}
+
+func TestBackupsCarryBothDirectionsOverACutWithNoDiscovery(t *testing.T) {
+	for _, end := range []int{2, 5} {
+		forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+			there, back := m.Flow(1, 6), m.Flow(6, 1)
+			there.Run(300 * ms)
+			before, used := m.Sum(discoveries), m.Route(1, 6)[2]
+			for i := range 200 {
+				if i == 30 {
+					m.Cut(used, end)
+				}
+				back.Send()
+				there.Run(there.Gap)
+			}
+			wantWhole(t, m, there, 40*ms)
+			wantWhole(t, m, back, 40*ms)
+			if m.Sum(discoveries) != before || m.Route(1, 6)[2] == used || len(m.Holders(used, end)) > 0 {
+				t.Errorf("%d discoveries; the route is %v; %v hold the link", m.Sum(discoveries)-before, m.Route(1, 6), m.Holders(used, end))
+			}
+		})
+	}
+}
+
+func TestStuckPacketsGoBackSeveralHopsToTheBackupNode(t *testing.T) {
+	ring := append(meshtest.Line(10), meshtest.Pair{10, 1})
+	forSeeds(t, ring, func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(time.Second)
+		m.Cut(m.Route(1, 6)[4], 6)
+		f.Run(time.Second)
+		wantWhole(t, m, f, 50*ms)
+	})
+}
+
+func TestWithTheBackupsSpentDiscoveryStartsBeforeTheVerdict(t *testing.T) {
+	forSeeds(t, meshtest.Line(5), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 5)
+		f.Run(time.Second)
+		m.Cut(3, 4)
+		m.Join(2, 6)
+		m.Join(6, 4)
+		f.Run(400 * ms)
+		if got := f.Result(); got.Lost > 1 || m.Sum(breaks) != 0 {
+			t.Errorf("%+v, after %d breaks", got, m.Sum(breaks))
+		}
+		wantWhole(t, m, f, 170*ms)
+	})
+}
+
+func TestAFlowOnARouteFromACacheGetsBackupsToo(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		m.Cut(2, 4)
+		m.Flow(2, 6).Run(100 * ms)
+		m.Run(time.Second)
+		m.Join(2, 4)
+		f := m.Flow(1, 6)
+		if f.Run(500 * ms); hasBackup(m, 1, 6) {
+			t.Error("the route did not come from the cache")
+		}
+		if f.Run(time.Second); !hasBackup(m, 1, 6) || !hasBackup(m, 6, 1) {
+			t.Errorf("node 1 holds %v", m.Nodes[1].Routes(m.Now))
+		}
+	})
+}
+
+func TestAFlowThatCanHaveNoBackupAsksRarely(t *testing.T) {
+	m := meshtest.New(1, meshtest.Line(4), withBackups)
+	m.Flow(1, 4).Run(2 * time.Minute)
+	if got := m.Nodes[1].Counters().RouteRequests; got > 14 {
+		t.Errorf("%d requests in two minutes", got)
+	}
+}
+
+func TestABriefSilenceIsNoBreakAndMakesNoDuplicate(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(time.Second)
+		used, until := m.Route(1, 6)[2], m.Now.Add(500*ms)
+		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
+			if w.From == 5 && w.To == used { // its Acks queue up
+				return max(until.Sub(m.Now), ms), true
+			}
+			return ms, true
+		}
+		f.Run(2 * time.Second)
+		wantWhole(t, m, f, 40*ms)
+		if m.Sum(breaks) != 0 || m.Nodes[6].Counters().DroppedDuplicate == 0 {
+			t.Errorf("%d breaks; the destination counted %+v", m.Sum(breaks), m.Nodes[6].Counters())
+		}
+	})
+}
+
+func TestAFastFlowLosesNothingAtACut(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(200 * ms)
+		f.Gap = 100 * time.Microsecond
+		f.Run(100 * ms)
+		m.Cut(m.Route(1, 6)[2], 5)
+		f.Run(100 * ms)
+		wantWhole(t, m, f, 40*ms)
+		if c := m.Nodes[6].Counters(); c.Acknowledgements > c.PacketsDelivered/10 {
+			t.Errorf("%d Acks for %d packets", c.Acknowledgements, c.PacketsDelivered)
+		}
+	})
+}

@@ -1,0 +1,108 @@
+package dbr2p_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/manetd/manetd/internal/meshtest"
+	"github.com/manetd/manetd/pkg/dsr"
+)
+
+func routeChanges(m *meshtest.Mesh, node int) (changes int) {
+	for _, e := range m.Nodes[node].Events {
+		if e.Kind == dsr.RouteChanged {
+			changes++
+		}
+	}
+	return changes
+}
+
+// The shortcut joins 2 and 5, so that the source has to be told of it.
+func TestAFlowLeavesABadShortcutAndReturnsWhenItIsGood(t *testing.T) {
+	type fault func(m *meshtest.Mesh, w meshtest.Wire, size int) (time.Duration, bool)
+	for name, bad := range map[string]fault{
+		"lossy":              func(m *meshtest.Mesh, _ meshtest.Wire, _ int) (time.Duration, bool) { return ms, m.Random.IntN(2) == 0 },
+		"loses large frames": func(_ *meshtest.Mesh, _ meshtest.Wire, size int) (time.Duration, bool) { return ms, size < 500 },
+		"one way":            func(_ *meshtest.Mesh, w meshtest.Wire, _ int) (time.Duration, bool) { return ms, w.From == 2 },
+		"slow": func(_ *meshtest.Mesh, _ meshtest.Wire, size int) (time.Duration, bool) {
+			return time.Duration(size) * 16 * time.Microsecond, true
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, append(meshtest.Line(6), meshtest.Pair{2, 5}), func(m *meshtest.Mesh) {
+				m.Carry = func(w meshtest.Wire, frame []byte) (time.Duration, bool) {
+					if w.From*w.To == 2*5 {
+						return bad(m, w, len(frame))
+					}
+					return ms / 2, true
+				}
+				f := m.Flow(1, 6)
+				f.Size, f.Gap = 1200, 25*ms
+				f.Run(5 * time.Second)
+				changes := routeChanges(m, 1)
+				if f.Run(10 * time.Second); len(m.Route(1, 6)) != 6 || routeChanges(m, 1) > changes {
+					t.Errorf("the route is %v, after %d more changes", m.Route(1, 6), routeChanges(m, 1)-changes)
+				}
+				m.Carry = nil
+				if f.Run(50 * time.Second); len(m.Route(1, 6)) != 4 {
+					t.Errorf("the route is still %v", m.Route(1, 6))
+				}
+				wantWhole(t, m, f, time.Second)
+			})
+		})
+	}
+}
+
+func TestLossOnEveryLinkIsRepairedHopByHop(t *testing.T) {
+	forSeeds(t, meshtest.Line(4), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 4)
+		f.Run(time.Second)
+		m.Carry = func(meshtest.Wire, []byte) (time.Duration, bool) { return ms, m.Random.IntN(10) > 0 }
+		f.Run(10 * time.Second)
+		wantWhole(t, m, f, time.Second)
+		if m.Sum(breaks) != 0 {
+			t.Errorf("%d breaks", m.Sum(breaks))
+		}
+	})
+}
+
+func TestAQueueIsNotABadLink(t *testing.T) {
+	m := meshtest.New(1, meshtest.Line(2), withBackups)
+	var busyUntil time.Time
+	m.Carry = func(w meshtest.Wire, frame []byte) (time.Duration, bool) {
+		if w.From == 2 {
+			return ms / 4, true
+		}
+		if busyUntil.Before(m.Now) {
+			busyUntil = m.Now
+		}
+		busyUntil = busyUntil.Add(time.Duration(len(frame)) * time.Microsecond)
+		return busyUntil.Sub(m.Now), true
+	}
+	f := m.Flow(1, 2)
+	f.Size, f.Gap = 1200, ms
+	f.Run(3 * time.Second)
+	if n := m.Nodes[1].Neighbors(m.Now)[0]; n.RTT < 500*ms || n.Cost != dsr.Hop || m.Nodes[1].Counters().LinkSuspicions != 0 {
+		t.Errorf("%+v, with %+v", n, m.Nodes[1].Counters())
+	}
+}
+
+func TestAFlowOnADetourFindsAShorterWay(t *testing.T) {
+	forSeeds(t, meshtest.Line(7), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 7)
+		f.Run(time.Minute)
+		m.Join(2, 6)
+		if f.Run(17 * time.Second); len(m.Route(1, 7)) != 4 {
+			t.Errorf("the route is %v", m.Route(1, 7))
+		}
+		wantWhole(t, m, f, 20*ms)
+	})
+}
+
+func TestEqualRoutesDoNotFlap(t *testing.T) {
+	m := meshtest.New(1, meshtest.Diamond(), withBackups)
+	m.Flow(1, 6).Run(2 * time.Minute)
+	if got := routeChanges(m, 1); got != 1 {
+		t.Errorf("%d routes were used", got)
+	}
+}

@@ -1,0 +1,61 @@
+package dsr
+
+import (
+	"math/bits"
+	"time"
+)
+
+// A warning is news of a link for the source of packets that are routed over it.
+type warning struct {
+	link                Link
+	source, destination Addr
+	news                news
+}
+
+type news uint8
+
+const (
+	linkBroken news = iota
+	linkSuspect
+	linkStillSuspect
+	firstCostNews
+)
+
+// linkCostly is new again whenever the cost has doubled.
+func linkCostly(cost Cost) news { return firstCostNews + news(bits.Len32(uint32(cost/Hop))) }
+
+// Repeats of a warning are this far apart.
+const (
+	troubleWarningGap = 250 * time.Millisecond
+	costWarningGap    = costLifetime / 3
+)
+
+// mayWarn reports whether p came from another node that is due this news of link.
+func (r *Router) mayWarn(p *packet, link Link, what news) bool {
+	gap := troubleWarningGap
+	if what >= firstCostNews {
+		gap = costWarningGap
+	}
+	return p.path[0] != r.self && r.warningDue(warning{link, p.path[0], p.dst, what}, gap)
+}
+
+func (r *Router) warningDue(w warning, gap time.Duration) bool {
+	if next, ok := r.warned.Get(w); ok && r.now.Before(next) {
+		return false
+	}
+	r.warned.Add(w, r.now.Add(gap))
+	return true
+}
+
+// receiveReports notes what other nodes say of links. This node measures its own.
+func (r *Router) receiveReports(p *packet) {
+	for _, report := range p.reports {
+		switch link := report.link; {
+		case link.From == r.self:
+		case report.cost == Avoid:
+			r.links.mark(link, Suspect, r.now.Add(suspectLifetime))
+		default:
+			r.links.price(r.now, link, report.cost)
+		}
+	}
+}
