@@ -8,7 +8,9 @@ import (
 	"net/netip"
 	"os"
 	"strings"
+	"time"
 
+	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
 )
 
@@ -27,19 +29,23 @@ type Config struct {
 	CacheObjects int   // 0 is no limit
 	LogLevel     slog.Level
 	Routing      dsr.Config
+	Backups      bool          // set up DBR²P's backup routes
+	BackupWindow time.Duration // DBR²P's Tc
 }
 
 // Default returns the configuration of a node for which nothing is set.
 func Default() Config {
 	host, _ := os.Hostname() // without one, nameFromHost has a fallback
 	return Config{
-		Name:      nameFromHost(host),
-		StateDir:  "/var/lib/manetd",
-		Socket:    "/run/manetd/control.sock",
-		Proxy:     netip.MustParseAddrPort("127.0.0.1:3128"),
-		CacheSize: 256 << 20,
-		LogLevel:  slog.LevelInfo,
-		Routing:   dsr.DefaultConfig(),
+		Name:         nameFromHost(host),
+		StateDir:     "/var/lib/manetd",
+		Socket:       "/run/manetd/control.sock",
+		Proxy:        netip.MustParseAddrPort("127.0.0.1:3128"),
+		CacheSize:    256 << 20,
+		LogLevel:     slog.LevelInfo,
+		Routing:      dsr.DefaultConfig(),
+		Backups:      true,
+		BackupWindow: dbr2p.DefaultWindow,
 	}
 }
 

@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/manetd/manetd/pkg/dsr"
@@ -10,10 +11,14 @@ import (
 const routingSection = "routing"
 
 // routingSettings have no flags: few operators will ever change one.
-func routingSettings(c *dsr.Config) []setting {
+func routingSettings(all *Config) []setting {
 	const ms = time.Millisecond
+	c := &all.Routing
 	routing := func(key string, v value) setting { return setting{key: routingSection + "." + key, value: v} }
 	return []setting{
+		routing("cache", single(&c.Cache, parseCacheKind, dsr.CacheKind.String)),
+		routing("backups", toggle(&all.Backups)),
+		routing("backup-window", duration(&all.BackupWindow, ms, time.Second)),
 		routing("discovery-hop-limit", count(&c.DiscoveryHopLimit, 1, 255)),
 		routing("broadcast-jitter", duration(&c.BroadcastJitter, 0, time.Second)),
 		routing("nonprop-request-timeout", duration(&c.NonpropRequestTimeout, ms, 5*time.Second)),
@@ -31,6 +36,11 @@ func routingSettings(c *dsr.Config) []setting {
 		routing("suspect-timeout", duration(&c.SuspectTimeout, ms, 10*time.Second)),
 		routing("break-timeout", duration(&c.BreakTimeout, 50*ms, time.Minute)),
 	}
+}
+
+func parseCacheKind(text string) (kind dsr.CacheKind, err error) {
+	err = kind.UnmarshalText([]byte(strings.ToLower(text)))
+	return kind, err
 }
 
 func checkRouting(c dsr.Config) error {

@@ -53,7 +53,7 @@ func settings(c *Config) []setting {
 			count(&c.CacheObjects, 0, math.MaxInt32)},
 		{"log-level", "log events from `LEVEL` up: debug, info, warn or error",
 			single(&c.LogLevel, parseLevel, formatLevel)},
-	}, routingSettings(&c.Routing)...)
+	}, routingSettings(c)...)
 }
 
 // variable is the name of the environment variable for key.

@@ -37,7 +37,7 @@ func TestManualListsExactlyTheSettings(t *testing.T) {
 		}
 		if strings.HasPrefix(s.key, routingSection) {
 			err := s.value.set([]string{"?"})
-			if stated := rows[i][rangeColumn]; err == nil || !strings.HasSuffix(err.Error(), "from "+stated) {
+			if stated := rows[i][rangeColumn]; err == nil || !strings.HasSuffix(err.Error(), " "+stated) {
 				t.Errorf("%s: the manual gives the range as %s, but: %v", s.key, stated, err)
 			}
 		}
@@ -62,12 +62,16 @@ func TestManualExamplesWouldRun(t *testing.T) {
 
 func TestEveryRoutingConstantHasItsKey(t *testing.T) {
 	for field := range reflect.TypeFor[dsr.Config]().Fields() {
-		var routing dsr.Config
-		reflect.ValueOf(&routing).Elem().FieldByIndex(field.Index).SetInt(7)
+		var changed Config
+		if value := reflect.ValueOf(&changed.Routing).Elem().FieldByIndex(field.Index); value.CanInt() {
+			value.SetInt(7)
+		} else {
+			value.SetUint(7)
+		}
 
 		var bound []string
-		for _, s := range routingSettings(&routing) {
-			if strings.HasPrefix(s.value.get()[0], "7") {
+		for _, s := range routingSettings(&changed) {
+			if strings.Contains(s.value.get()[0], "7") {
 				bound = append(bound, s.key)
 			}
 		}

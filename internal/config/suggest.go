@@ -14,6 +14,9 @@ func Nearest(word string, known []string) (name string, found bool) {
 	word = fold(word)
 	best := min(len(word)/2, max(2, len(word)/4)) + 1
 	for _, candidate := range known {
+		if fold(candidate) == lastPart(word) {
+			return candidate, true
+		}
 		if distance := levenshtein.ComputeDistance(word, fold(candidate)); distance < best {
 			name, best = candidate, distance
 		}

@@ -23,6 +23,8 @@ type Config struct {
 	SendBufferTimeout time.Duration
 	// SendBufferSize is how many packets may wait for routes: 1 to 65536.
 	SendBufferSize int
+	// Cache is the kind of route cache.
+	Cache CacheKind
 	// RouteCacheTimeout is how long an unused route is held: 1s to 24h.
 	RouteCacheTimeout time.Duration
 	// RouteCacheSize is how many routes are held: 16 to 1000000.
