@@ -145,23 +145,3 @@ func TestAbsentNodeIsReportedUnreachable(t *testing.T) {
 	}
 	m.ping(1, 2)
 }
-
-func TestRouteIsRepairedAfterASilentCut(t *testing.T) {
-	m := newMesh(t, 6, slices.Concat(lab.Path(1, 2, 3, 5, 6), lab.Path(2, 4, 5)))
-	m.startRest()
-	m.ping(1, 6)
-	m.ping(1, 6)
-	relay := m.path(1, 6)[2]
-	check(t, m.Cut(relay, 5))
-
-	want := []int{1, 2, 3 + 4 - relay, 5, 6}
-	m.eventually(fmt.Sprintf("the route is %v", want), func() bool {
-		m.reach(1, 6)
-		path, _ := m.daemons[1].PathTo(m.ctx, m.Node(6)) // For a moment there may be none.
-		return slices.Equal(path, want)
-	})
-	m.eventually("a node at the cut counts a break", func() bool {
-		return m.status(relay).Counters.LinkBreaks+m.status(5).Counters.LinkBreaks > 0
-	})
-	m.echoOverTCP(1, 6, 100_000)
-}

@@ -54,6 +54,8 @@ type Link struct {
 	From, To int
 	// Loss is the percentage of frames that are dropped, at random.
 	Loss int
+	// Spares is a size in bytes, without the Ethernet header. Frames up to it are never dropped.
+	Spares uint16
 }
 
 // Path links each radio to the next, both ways and without loss.
@@ -74,6 +76,9 @@ func Line(n int) []Link {
 	}
 	return Path(radios...)
 }
+
+// Diamond joins six nodes so that there are two equal ways from 1 to 6: by 2, by 3 or 4, and by 5.
+func Diamond() []Link { return slices.Concat(Path(1, 2, 3, 5, 6), Path(2, 4, 5)) }
 
 // SetLinks replaces all links in one step: a link that is in both the old and
 // the new set loses no frame. If a direction is given twice, the last counts.

@@ -71,6 +71,11 @@ type Daemon struct {
 // Start runs manetd on the node and returns once it serves; ctx limits only
 // that wait. A later daemon on the same node finds this one's state.
 func (m Manetd) Start(ctx context.Context, node *Node, flags ...string) (*Daemon, error) {
+	return m.StartWith(ctx, node, nil, flags...)
+}
+
+// StartWith is Start with variables, for the settings that have no flag: "MANETD_ROUTING_CACHE=path".
+func (m Manetd) StartWith(ctx context.Context, node *Node, variables []string, flags ...string) (*Daemon, error) {
 	d := &Daemon{Node: node, manetd: m}
 	cmd, err := m.RunCommand(context.WithoutCancel(ctx), node, flags...)
 	if err != nil {
@@ -81,7 +86,7 @@ func (m Manetd) Start(ctx context.Context, node *Node, flags ...string) (*Daemon
 		return nil, err
 	}
 	defer log.Close()
-	cmd.Stdout, cmd.Stderr = log, log
+	cmd.Stdout, cmd.Stderr, cmd.Env = log, log, append(cmd.Env, variables...)
 	if d.Process, err = node.Start(cmd); err != nil {
 		return nil, err
 	}
@@ -154,6 +159,14 @@ type Route struct {
 	Kind        string       `json:"kind"`
 }
 
+// Nodes returns the numbers of the nodes on the route.
+func (r Route) Nodes() (numbers []int) {
+	for _, hop := range r.Path {
+		numbers = append(numbers, nodeNumber(hop))
+	}
+	return numbers
+}
+
 // Routes runs "manetd routes".
 func (d *Daemon) Routes(ctx context.Context) ([]Route, error) {
 	return askJSON[[]Route](ctx, d, "routes")
@@ -170,11 +183,7 @@ func (d *Daemon) PathTo(ctx context.Context, to *Node) ([]int, error) {
 		if route.Destination != to.Address() || route.Kind != "primary" {
 			continue
 		}
-		var path []int
-		for _, hop := range route.Path {
-			path = append(path, nodeNumber(hop))
-		}
-		return path, nil
+		return route.Nodes(), nil
 	}
 	return nil, fmt.Errorf("%s has no primary route to %s among %v", d.Node.Name, to.Name, routes)
 }

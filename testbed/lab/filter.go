@@ -24,7 +24,7 @@ const (
 // filter decides which frames cross the bridge. In nft's notation:
 //
 //	chain relay { type filter hook forward priority 0; policy drop; iif . oif vmap @hears }
-//	chain loss20 { numgen random mod 100 >= 20 accept }
+//	chain loss20over600 { meta length <= 600 accept; numgen random mod 100 >= 20 accept }
 //
 // A frame costs one look-up, however many links there are.
 type filter struct {
@@ -33,11 +33,16 @@ type filter struct {
 	hears *nftables.Set
 
 	// What the kernel holds.
-	losses   map[direction]int
-	verdicts map[int]*expr.Verdict // by loss
+	losses   map[direction]loss
+	verdicts map[loss]*expr.Verdict
 }
 
 type direction struct{ from, to int }
+
+type loss struct {
+	percent int
+	spares  uint16
+}
 
 // key is the direction as "iif . oif".
 func (d direction) key() []byte {
@@ -53,7 +58,7 @@ func newFilter() (*filter, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open nftables (try: sudo modprobe nf_tables): %w", err)
 	}
-	f := &filter{conn: conn, verdicts: map[int]*expr.Verdict{0: {Kind: expr.VerdictAccept}}}
+	f := &filter{conn: conn, verdicts: map[loss]*expr.Verdict{{}: {Kind: expr.VerdictAccept}}}
 	if err := f.install(); err != nil {
 		return nil, errors.Join(fmt.Errorf("filter the bridge with nftables: %w", err), f.close())
 	}
@@ -94,9 +99,9 @@ func (f *filter) install() error {
 
 // replace sets the links in one transaction, which touches only those that change.
 func (f *filter) replace(links []Link) error {
-	wanted := make(map[direction]int, len(links))
+	wanted := make(map[direction]loss, len(links))
 	for _, link := range links {
-		wanted[direction{link.From, link.To}] = link.Loss
+		wanted[direction{link.From, link.To}] = loss{link.Loss, link.Spares}
 	}
 	verdicts := maps.Clone(f.verdicts)
 	var gone, added []nftables.SetElement
@@ -125,26 +130,29 @@ func (f *filter) replace(links []Link) error {
 }
 
 // differing returns the entries of a that b lacks, or has with another loss.
-func differing(a, b map[direction]int) map[direction]int {
+func differing(a, b map[direction]loss) map[direction]loss {
 	rest := maps.Clone(a)
-	maps.DeleteFunc(rest, func(d direction, loss int) bool {
+	maps.DeleteFunc(rest, func(d direction, l loss) bool {
 		other, found := b[d]
-		return found && other == loss
+		return found && other == l
 	})
 	return rest
 }
 
-// addLossChain adds a chain that loses that percentage of frames, and returns
-// the verdict that leads to it.
-func (f *filter) addLossChain(percent int) *expr.Verdict {
-	chain := f.conn.AddChain(&nftables.Chain{Table: f.table, Name: fmt.Sprintf("loss%d", percent)})
-	f.conn.AddRule(&nftables.Rule{Table: f.table, Chain: chain, Exprs: []expr.Any{
-		&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: 100},
-		// Cmp compares byte by byte, so it needs the big end first.
-		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
-		&expr.Cmp{Register: 1, Op: expr.CmpOpGte, Data: binary.BigEndian.AppendUint32(nil, uint32(percent))},
-		&expr.Verdict{Kind: expr.VerdictAccept},
-	}})
+// addLossChain adds a chain that loses frames so, and returns the verdict that leads to it.
+func (f *filter) addLossChain(l loss) *expr.Verdict {
+	chain := f.conn.AddChain(&nftables.Chain{Table: f.table, Name: fmt.Sprintf("loss%dover%d", l.percent, l.spares)})
+	acceptIf := func(load expr.Any, op expr.CmpOp, limit uint32) {
+		f.conn.AddRule(&nftables.Rule{Table: f.table, Chain: chain, Exprs: []expr.Any{
+			load,
+			// Cmp compares byte by byte, so it needs the big end first.
+			&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderHton, Len: 4, Size: 4},
+			&expr.Cmp{Register: 1, Op: op, Data: binary.BigEndian.AppendUint32(nil, limit)},
+			&expr.Verdict{Kind: expr.VerdictAccept},
+		}})
+	}
+	acceptIf(&expr.Meta{Register: 1, Key: expr.MetaKeyLEN}, expr.CmpOpLte, uint32(l.spares))
+	acceptIf(&expr.Numgen{Register: 1, Type: unix.NFT_NG_RANDOM, Modulus: 100}, expr.CmpOpGte, uint32(l.percent))
 	return &expr.Verdict{Kind: expr.VerdictGoto, Chain: chain.Name}
 }
 

@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // A Process is a program running in a Host. It dies with the lab, and with the
@@ -21,7 +23,24 @@ type Process struct {
 }
 
 // Start starts cmd inside the host.
-func (h *Host) Start(cmd *exec.Cmd) (*Process, error) {
+func (h *Host) Start(cmd *exec.Cmd) (*Process, error) { return h.start(cmd, cmd.Start) }
+
+// StartWithOwnRun is Start for a program with a fixed socket or lock in /run.
+// It sees an empty one.
+func (h *Host) StartWithOwnRun(cmd *exec.Cmd) (*Process, error) {
+	return h.start(cmd, func() error {
+		if err := unix.Unshare(unix.CLONE_NEWNS); err != nil {
+			return fmt.Errorf("make mount namespace: %w", err)
+		}
+		// Enter has made all mounts private, so this one shows nowhere else.
+		if err := unix.Mount("run", "/run", "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, ""); err != nil {
+			return fmt.Errorf("mount /run: %w", err)
+		}
+		return cmd.Start()
+	})
+}
+
+func (h *Host) start(cmd *exec.Cmd, launch func() error) (*Process, error) {
 	p := &Process{cmd: cmd, done: make(chan struct{})}
 	started := make(chan struct{})
 	go func() {
@@ -30,7 +49,7 @@ func (h *Host) Start(cmd *exec.Cmd) (*Process, error) {
 		// ends, not its process. So that thread stays, and waits.
 		p.err = h.Do(func() error {
 			dieWithThread(cmd)
-			if err := cmd.Start(); err != nil {
+			if err := launch(); err != nil {
 				return err
 			}
 			defer h.track(p)()
@@ -74,6 +93,17 @@ func (p *Process) Kill() {
 	if err := p.Signal(os.Kill); err == nil || errors.Is(err, os.ErrProcessDone) {
 		<-p.done
 	}
+}
+
+// Memory returns the program's resident size in bytes.
+func (p *Process) Memory() (int64, error) {
+	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid))
+	if err != nil {
+		return 0, err
+	}
+	var mapped, resident int64
+	_, err = fmt.Sscan(string(statm), &mapped, &resident)
+	return resident * int64(os.Getpagesize()), err
 }
 
 // Done is closed once the program has ended.

@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 	"net"
+	"time"
 
 	"github.com/mdlayher/packet"
 	"github.com/vishvananda/netlink"
@@ -49,6 +50,31 @@ func (l *Lab) AddRadio(node *Node) (*Radio, error) {
 	l.air.radios++
 	node.Radios = append(node.Radios, radio)
 	return radio, nil
+}
+
+// Shape limits what the radio sends. Frames wait in a queue that takes so long
+// to empty, and are dropped when it is full.
+func (r *Radio) Shape(bitsPerSecond int, queue time.Duration) error {
+	const burst = 4096 // bytes
+	if bitsPerSecond < 1e4 || bitsPerSecond > 1e9 || queue < 0 || queue > 10*time.Second {
+		return fmt.Errorf("shape to %d bit/s with a queue of %v: want 10 kbit/s to 1 Gbit/s, and up to 10s", bitsPerSecond, queue)
+	}
+	rate := uint64(bitsPerSecond / 8)
+	return r.node.Do(func() error {
+		device, err := netlink.LinkByName(r.Name)
+		if err == nil {
+			err = netlink.QdiscReplace(&netlink.Tbf{
+				QdiscAttrs: netlink.QdiscAttrs{LinkIndex: device.Attrs().Index, Parent: netlink.HANDLE_ROOT},
+				Rate:       rate,
+				Buffer:     netlink.Xmittime(rate, burst),
+				Limit:      uint32(float64(rate)*queue.Seconds()) + burst,
+			})
+		}
+		if err != nil {
+			return fmt.Errorf("shape %s of %s (try: sudo modprobe sch_tbf): %w", r.Name, r.node.Name, err)
+		}
+		return nil
+	})
 }
 
 // Traffic is an amount of frames. The bytes include Ethernet headers.
