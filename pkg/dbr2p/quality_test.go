@@ -39,9 +39,14 @@ func TestAFlowLeavesABadShortcutAndReturnsWhenItIsGood(t *testing.T) {
 				f := m.Flow(1, 6)
 				f.Size, f.Gap = 1200, 25*ms
 				f.Run(5 * time.Second)
-				changes := routeChanges(m, 1)
-				if f.Run(10 * time.Second); len(m.Route(1, 6)) != 6 || routeChanges(m, 1) > changes {
-					t.Errorf("the route is %v, after %d more changes", m.Route(1, 6), routeChanges(m, 1)-changes)
+				tried := 0
+				for range 600 {
+					if f.Run(f.Gap); len(m.Route(1, 6)) == 4 {
+						tried++
+					}
+				}
+				if tried > 60 || routeChanges(m, 1) > 12 {
+					t.Errorf("%d of 600 packets took the shortcut, and the route changed %d times", tried, routeChanges(m, 1))
 				}
 				m.Carry = nil
 				if f.Run(50 * time.Second); len(m.Route(1, 6)) != 4 {

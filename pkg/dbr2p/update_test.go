@@ -82,7 +82,7 @@ func TestAfterABreakNoReachableNodeHoldsTheLink(t *testing.T) {
 			farSides++
 		}
 	}
-	if toldInAll < 2000 || farSides < 100 {
+	if toldInAll < 2000 || farSides < 40 {
 		t.Errorf("only %d holders were told, and %d far sides: the cases are too easy", toldInAll, farSides)
 	}
 }

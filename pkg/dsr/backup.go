@@ -59,18 +59,22 @@ func (r *Router) collect(seen *seenRequest) {
 	}
 }
 
-// setUpBackups sends a BR-setup back along each chosen route. Every node on it
+// setUp sends a BR-setup back along a route that ends here. Every node on it
 // then holds it, both ways, and knows that its neighbours do.
+func (r *Router) setUp(route Path) {
+	p := newPacket(route.Reversed())
+	p.replies, p.backup = []routeReply{{hops: route[1:]}}, true
+	r.learn(Lesson{route, Link{route[0], r.self}, FromSetup})
+	r.dispatch(&p, 0)
+}
+
 func (r *Router) setUpBackups() {
 	r.collections = slices.DeleteFunc(r.collections, func(c collection) bool {
 		if r.now.Before(c.due) {
 			return false
 		}
 		for _, route := range r.backups.Choose(c.request.ways[0], c.request.ways[1:]) {
-			p := newPacket(route.Reversed())
-			p.replies, p.backup = []routeReply{{hops: route[1:]}}, true
-			r.learn(Lesson{route, Link{route[0], r.self}, FromSetup})
-			r.dispatch(&p, 0)
+			r.setUp(route)
 		}
 		return true
 	})

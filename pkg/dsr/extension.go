@@ -39,7 +39,7 @@ type extensions struct {
 	offer maybe[string]
 	// targetOnly forbids answers from caches.
 	targetOnly bool
-	// backup makes a Route Reply a BR-setup.
+	// backup makes a Route Reply a BR-setup, and asks for one in a Route Request.
 	backup bool
 	// linkFail makes the packet with a report an LF-message.
 	linkFail maybe[linkFail]

@@ -125,7 +125,11 @@ func (r *Router) answerAsTarget(p *packet, seen *seenRequest, way Path) {
 	case len(seen.ways) > maxAnswers:
 		return
 	}
-	r.offerRoute(way, Path{r.self})
+	if p.backup && r.backups != nil {
+		r.setUp(way)
+	} else {
+		r.offerRoute(way, Path{r.self})
+	}
 }
 
 // answerFromCache follows RFC 4728 8.2.3. A request with a payload must reach its target.

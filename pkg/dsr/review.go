@@ -65,7 +65,7 @@ func (r *Router) reviewRoute(f *flow) {
 	v.restart(r.now)
 	v.fruitless++
 	p := r.newRequest(f.route.Last(), uint8(min(reach, r.config.DiscoveryHopLimit)))
-	p.targetOnly = true
+	p.targetOnly, p.backup = true, r.backups != nil
 	for i := range hops {
 		if link := f.route.link(i); r.links.cost(link) >= 2*Hop && len(p.reports) < maxTrouble {
 			p.reports = append(p.reports, linkReport{link, r.links.cost(link)})

@@ -5,9 +5,10 @@ import "time"
 // A sentFrame waits for its acknowledgement.
 type sentFrame struct {
 	at    time.Time
-	size  int    // 0 for a frame whose fate says nothing about the link's loss
+	size  int    // 0 for a frame whose fate says nothing about the link
 	frame []byte // nil for a probe, and once the packet has gone another way
 	tries int
+	asked bool // for an Ack
 }
 
 // A sentQueue is a ring of frames with consecutive numbers.

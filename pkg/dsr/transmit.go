@@ -6,6 +6,8 @@ import "time"
 // many, so that one lost Ack costs nothing.
 const askEvery = 32
 
+const probeSize = ipv4HeaderLen + 8
+
 // transmit sends p to its next hop and keeps it until that hop confirms it.
 func (r *Router) transmit(p *packet, tries int) {
 	n := r.neighbor(p.path[p.receiver()])
@@ -31,7 +33,7 @@ func (r *Router) transmit(p *packet, tries int) {
 	}
 	r.counters.countSent(p)
 	r.out.Frames = append(r.out.Frames, Frame{n.destination(), r.out.take(append(r.out.bytes, frame...))})
-	n.unconfirmed.push(sentFrame{r.now, len(frame), frame, tries})
+	n.unconfirmed.push(sentFrame{r.now, len(frame), frame, tries, ask})
 	r.watch(n)
 	if ask {
 		r.asked(n)
@@ -47,7 +49,7 @@ func (r *Router) transmit(p *packet, tries int) {
 func (r *Router) probe(n *neighbor) {
 	p := r.controlPacket(n.addr)
 	p.ackRequest = some(n.unconfirmed.next())
-	n.unconfirmed.push(sentFrame{at: r.now})
+	n.unconfirmed.push(sentFrame{at: r.now, size: probeSize, asked: true})
 	to := n.destination()
 	if n.misses%3 == 2 {
 		to = everyone // it may be on another interface, or have a new MAC
@@ -82,6 +84,7 @@ func (r *Router) receiveAcks(p *packet, n *neighbor) {
 func (r *Router) confirm(n *neighbor, last int, receipt uint64) {
 	q := &n.unconfirmed
 	n.quality.timed(r.now, *q.at(last), later(n.silentSince, q.at(0).at), last+1)
+	stalled := n.misses > 0
 	n.misses, n.excused, n.stuck = 0, false, nil
 	r.proven(n)
 	n.silentSince, n.lateAt = r.now, time.Time{}
@@ -91,7 +94,8 @@ func (r *Router) confirm(n *neighbor, last int, receipt uint64) {
 	for age := last; age >= 0; age-- {
 		sent := q.pop()
 		arrived := age == 0 || receipt>>(age-1)&1 == 1
-		n.quality.counted(r.now, sent.size, arrived)
+		// An Ack that was lost cost as much time as a lost frame, if the link stalled for it.
+		n.quality.counted(r.now, sent.size, arrived && (age == 0 || !sent.asked || !stalled))
 		if sent.frame == nil {
 			continue
 		}

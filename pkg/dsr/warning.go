@@ -1,9 +1,6 @@
 package dsr
 
-import (
-	"math/bits"
-	"time"
-)
+import "time"
 
 // A warning is news of a link for the source of packets that are routed over it.
 type warning struct {
@@ -12,7 +9,7 @@ type warning struct {
 	news                news
 }
 
-type news uint8
+type news int32
 
 const (
 	linkBroken news = iota
@@ -21,8 +18,8 @@ const (
 	firstCostNews
 )
 
-// linkCostly is new again whenever the cost has doubled.
-func linkCostly(cost Cost) news { return firstCostNews + news(bits.Len32(uint32(cost/Hop))) }
+// linkCostly is new again with each step in the price.
+func linkCostly(cost Cost) news { return firstCostNews + news(cost) }
 
 // Repeats of a warning are this far apart.
 const (
