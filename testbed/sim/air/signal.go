@@ -1,0 +1,98 @@
+package air
+
+import "time"
+
+// capture is how much farther an interferer must be than the sender, squared,
+// for the frame to survive: 10 dB, with power falling as the fourth power of distance.
+const capture = 3.162
+
+// A carrier is the air as one node senses it.
+type carrier struct {
+	noiseUntil time.Duration // when the last signal ends
+	nearest    float32       // the squared distance of the strongest since the air was last quiet
+
+	// The node is decoding the signal of this number, unless a stronger one than tolerates comes.
+	decoding  uint64
+	tolerates float32
+
+	// The back-off runs from countFrom, which each signal puts off.
+	contending bool
+	countFrom  time.Duration
+	slots      int
+}
+
+// A signal is one transmission.
+type signal struct {
+	number  uint64
+	hearers []int32 // those in range that it is meant for
+}
+
+// radiate starts a signal. Everyone who senses it stays quiet for reserve longer.
+func (m *Medium) radiate(s *signal, from, to, bytes int, lasts, reserve time.Duration) {
+	now := m.clock.Now()
+	m.topology.advance(now)
+	m.signals++
+	m.stats.AirBytes += uint64(bytes)
+	s.number, s.hearers = m.signals, s.hearers[:0]
+	end := now + lasts
+	free := end + reserve + m.radio.difs()
+	for _, n := range m.topology.around(from) {
+		meant := (to == int(n.node) || to == Broadcast) && m.topology.inRange(n)
+		if meant {
+			s.hearers = append(s.hearers, n.node)
+		}
+		if m.radio.Ideal {
+			continue
+		}
+		c := &m.carriers[n.node]
+		standsOut := c.noiseUntil <= now || c.nearest > n.squared*capture
+		c.hear(now, end, n.squared)
+		if meant && standsOut {
+			c.decoding, c.tolerates = s.number, n.squared*capture
+		}
+		c.holdOff(now, free, m.radio.Slot)
+	}
+	if own := &m.carriers[from]; !m.radio.Ideal {
+		own.hear(now, end, 0)
+		own.freeze(now, free, m.radio.Slot)
+	}
+}
+
+func (c *carrier) hear(now, end time.Duration, squared float32) {
+	if c.noiseUntil <= now || squared < c.nearest {
+		c.nearest = squared
+	}
+	c.noiseUntil = max(c.noiseUntil, end)
+	if squared <= c.tolerates {
+		c.decoding = 0
+	}
+}
+
+func (c *carrier) attemptAt(slot time.Duration) time.Duration {
+	return c.countFrom + time.Duration(c.slots)*slot
+}
+
+// holdOff is carrier sense. It takes a slot: a node whose turn comes sooner goes ahead, and collides.
+func (c *carrier) holdOff(now, until, slot time.Duration) {
+	if !c.contending || c.attemptAt(slot) >= now+slot {
+		c.freeze(now, until, slot)
+	}
+}
+
+// freeze stops the back-off, keeping the slots that are left.
+func (c *carrier) freeze(now, until, slot time.Duration) {
+	if c.contending && now > c.countFrom {
+		c.slots = max(0, c.slots-int((now-c.countFrom)/slot))
+	}
+	c.countFrom = max(c.countFrom, until)
+}
+
+// arrived reports whether a hearer understood a signal that has just ended.
+func (m *Medium) arrived(s *signal, from, hearer int) bool {
+	if !m.radio.Ideal && m.carriers[hearer].decoding != s.number {
+		m.stats.Collisions++
+		return false
+	}
+	loss := m.link(from, hearer).Loss
+	return loss == 0 || m.random.Float64() >= loss
+}

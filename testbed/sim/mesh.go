@@ -1,0 +1,117 @@
+package sim
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/manetd/manetd/pkg/dbr2p"
+	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/testbed/sim/air"
+	"github.com/manetd/manetd/testbed/sim/vtime"
+)
+
+const mtu = 1500
+
+// Routing says how every node routes.
+type Routing struct {
+	Config  dsr.Config
+	Backups bool // DBR²P
+}
+
+// A Mesh is a router on each node of a medium.
+type Mesh struct {
+	// OnDelivery, if set, takes each IP packet that reaches a node. It must not keep the bytes or call Send.
+	OnDelivery func(node int, packet []byte)
+	// OnEvent, if set, takes the routers' events. It must not call Send.
+	OnEvent func(node int, event dsr.Event)
+
+	clock  *vtime.Clock
+	medium *air.Medium
+	epoch  time.Time
+	nodes  []meshNode
+	out    dsr.Output
+}
+
+type meshNode struct {
+	router *dsr.Router
+	wake   *vtime.Timer
+}
+
+// NewMesh starts a router on each node.
+func NewMesh(clock *vtime.Clock, medium *air.Medium, routing Routing, random *rand.Rand) *Mesh {
+	// Times are never shown. Deriving them from one with a monotonic reading gives
+	// the routers the daemon's kind of time, whose arithmetic is much the faster.
+	m := &Mesh{clock: clock, medium: medium, epoch: time.Now()}
+	for node := range medium.Nodes() {
+		options := dsr.Options{Address: addrOf(node), Config: routing.Config, MTU: mtu, Random: rand.New(rand.NewPCG(random.Uint64(), 0))}
+		if routing.Backups {
+			options.Backups = dbr2p.New(options.Address, routing.Config, dbr2p.DefaultWindow)
+		}
+		router := dsr.NewRouter(options)
+		m.nodes = append(m.nodes, meshNode{router, clock.NewTimer(func() {
+			router.Advance(m.now(), &m.out)
+			m.carryOut(node)
+		})})
+		medium.Listen(node, func(from int, frame []byte) {
+			router.Receive(m.now(), dsr.Frame{Port: dsr.Port{MAC: macOf(from)}, Data: frame}, &m.out)
+			m.carryOut(node)
+		})
+	}
+	return m
+}
+
+// Send hands an IP packet to a node's router.
+func (m *Mesh) Send(from, to int, packet []byte) {
+	m.nodes[from].router.Send(m.now(), packet, addrOf(to), &m.out)
+	m.carryOut(from)
+}
+
+// Route returns the nodes that a packet would pass now, both ends included.
+func (m *Mesh) Route(from, to int) []int {
+	var nodes []int
+	for _, addr := range m.nodes[from].router.Route(m.now(), addrOf(to)) {
+		nodes = append(nodes, nodeOf(addr))
+	}
+	return nodes
+}
+
+func (m *Mesh) now() time.Time { return m.epoch.Add(m.clock.Now()) }
+
+// carryOut does what a node's router has just asked for.
+func (m *Mesh) carryOut(node int) {
+	n := m.nodes[node]
+	for _, f := range m.out.Frames {
+		to := air.Broadcast
+		if !f.MAC.IsBroadcast() {
+			to = nodeOf(dsr.Addr(f.MAC[2:]))
+		}
+		if !m.medium.Send(node, to, f.Data) {
+			n.router.Refused(m.now(), f.Data)
+		}
+	}
+	if m.OnDelivery != nil {
+		for _, d := range m.out.Deliveries {
+			m.OnDelivery(node, d.Packet)
+		}
+	}
+	if m.OnEvent != nil {
+		for _, e := range m.out.Events {
+			m.OnEvent(node, e)
+		}
+	}
+	m.out.Reset()
+	if wake := n.router.Wake(); wake.IsZero() {
+		n.wake.Stop()
+	} else {
+		n.wake.Set(wake.Sub(m.epoch))
+	}
+}
+
+func addrOf(node int) dsr.Addr { return dsr.Addr{10, 77, byte((node + 1) >> 8), byte(node + 1)} }
+
+func nodeOf(a dsr.Addr) int { return (int(a[2])<<8 | int(a[3])) - 1 }
+
+func macOf(node int) dsr.MAC {
+	a := addrOf(node)
+	return dsr.MAC{2, 0, a[0], a[1], a[2], a[3]}
+}

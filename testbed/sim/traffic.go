@@ -1,0 +1,87 @@
+package sim
+
+import (
+	"encoding/binary"
+	"math/rand/v2"
+	"time"
+
+	"github.com/manetd/manetd/testbed/sim/vtime"
+)
+
+const (
+	protoUDP    = 17
+	ipHeaderLen = 20
+	headersLen  = ipHeaderLen + 8
+	// minPayload holds a packet's number.
+	minPayload = 4
+)
+
+// A Flow is UDP packets at a constant rate.
+type Flow struct {
+	From, To    int
+	Start, Stop time.Duration
+	Gap         time.Duration // between packets, on average
+	Payload     int           // bytes, at least 4
+}
+
+// Traffic sends flows, and records what becomes of their packets.
+type Traffic struct {
+	clock  *vtime.Clock
+	random *rand.Rand
+	send   func(from, to int, packet []byte)
+
+	sentAt     []time.Duration // by packet number
+	arrived    []bool
+	latencies  []time.Duration
+	duplicates int
+}
+
+// NewTraffic returns traffic that hands its IP packets to send, which must not keep them.
+func NewTraffic(clock *vtime.Clock, random *rand.Rand, send func(from, to int, packet []byte)) *Traffic {
+	return &Traffic{clock: clock, random: random, send: send}
+}
+
+// Add schedules a flow.
+func (t *Traffic) Add(f Flow) {
+	packet, due := udpPacket(f), f.Start
+	var timer *vtime.Timer
+	schedule := func() {
+		// Up to a tenth of the gap late, or two flows that collide once would do so for ever.
+		if due < f.Stop {
+			timer.Set(due + time.Duration(t.random.Int64N(int64(f.Gap/10)+1)))
+		}
+		due += f.Gap
+	}
+	timer = t.clock.NewTimer(func() {
+		binary.BigEndian.PutUint32(packet[headersLen:], uint32(len(t.sentAt)))
+		t.sentAt, t.arrived = append(t.sentAt, t.clock.Now()), append(t.arrived, false)
+		t.send(f.From, f.To, packet)
+		schedule()
+	})
+	schedule()
+}
+
+// Receive takes an IP packet that has reached a node.
+func (t *Traffic) Receive(_ int, packet []byte) {
+	if len(packet) < headersLen+minPayload || packet[9] != protoUDP {
+		return // an ICMP error
+	}
+	number := binary.BigEndian.Uint32(packet[headersLen:])
+	if t.arrived[number] {
+		t.duplicates++
+		return
+	}
+	t.arrived[number], t.latencies = true, append(t.latencies, t.clock.Now()-t.sentAt[number])
+}
+
+// udpPacket leaves out the checksums, which nothing in a simulation reads.
+func udpPacket(f Flow) []byte {
+	b := make([]byte, headersLen+f.Payload)
+	src, dst := addrOf(f.From), addrOf(f.To)
+	b[0], b[8], b[9] = 0x45, 64, protoUDP
+	binary.BigEndian.PutUint16(b[2:], uint16(len(b)))
+	copy(b[12:], src[:])
+	copy(b[16:], dst[:])
+	binary.BigEndian.PutUint16(b[ipHeaderLen+4:], uint16(len(b)-ipHeaderLen))
+	return b
+}
