@@ -35,6 +35,7 @@ type Medium struct {
 	stations []station
 	carriers []carrier // apart from the stations, since each frame touches dozens
 	links    map[[2]int]Link
+	onAir    []emission
 	spare    []*frame
 	signals  uint64 // sent so far
 	stats    Stats

@@ -1,6 +1,9 @@
 package air
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // capture is how much farther an interferer must be than the sender, squared,
 // for the frame to survive: 10 dB, with power falling as the fourth power of distance.
@@ -9,7 +12,6 @@ const capture = 3.162
 // A carrier is the air as one node senses it.
 type carrier struct {
 	noiseUntil time.Duration // when the last signal ends
-	nearest    float32       // the squared distance of the strongest since the air was last quiet
 
 	// The node is decoding the signal of this number, unless a stronger one than tolerates comes.
 	decoding  uint64
@@ -27,6 +29,11 @@ type signal struct {
 	hearers []int32 // those in range that it is meant for
 }
 
+type emission struct {
+	node int
+	end  time.Duration
+}
+
 // radiate starts a signal. Everyone who senses it stays quiet for reserve longer.
 func (m *Medium) radiate(s *signal, from, to, bytes int, lasts, reserve time.Duration) {
 	now := m.clock.Now()
@@ -34,6 +41,7 @@ func (m *Medium) radiate(s *signal, from, to, bytes int, lasts, reserve time.Dur
 	m.signals++
 	m.stats.AirBytes += uint64(bytes)
 	s.number, s.hearers = m.signals, s.hearers[:0]
+	m.onAir = slices.DeleteFunc(m.onAir, func(e emission) bool { return e.end <= now })
 	end := now + lasts
 	free := end + reserve + m.radio.difs()
 	for _, n := range m.topology.around(from) {
@@ -45,23 +53,27 @@ func (m *Medium) radiate(s *signal, from, to, bytes int, lasts, reserve time.Dur
 			continue
 		}
 		c := &m.carriers[n.node]
-		standsOut := c.noiseUntil <= now || c.nearest > n.squared*capture
-		c.hear(now, end, n.squared)
-		if meant && standsOut {
+		quiet := c.noiseUntil <= now
+		c.hear(end, n.squared)
+		if meant && (quiet || m.standsOut(n)) {
 			c.decoding, c.tolerates = s.number, n.squared*capture
 		}
 		c.holdOff(now, free, m.radio.Slot)
 	}
 	if own := &m.carriers[from]; !m.radio.Ideal {
-		own.hear(now, end, 0)
+		own.hear(end, 0)
 		own.freeze(now, free, m.radio.Slot)
+		m.onAir = append(m.onAir, emission{from, end})
 	}
 }
 
-func (c *carrier) hear(now, end time.Duration, squared float32) {
-	if c.noiseUntil <= now || squared < c.nearest {
-		c.nearest = squared
-	}
+// standsOut reports whether a new signal is strong enough at a hearer to drown those already on the air.
+func (m *Medium) standsOut(hearer nearby) bool {
+	tolerates := min(float64(hearer.squared*capture), m.topology.sense)
+	return !slices.ContainsFunc(m.onAir, func(e emission) bool { return m.topology.squared(e.node, int(hearer.node)) <= tolerates })
+}
+
+func (c *carrier) hear(end time.Duration, squared float32) {
 	c.noiseUntil = max(c.noiseUntil, end)
 	if squared <= c.tolerates {
 		c.decoding = 0
