@@ -17,6 +17,8 @@ func main() {
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
 	root.AddCommand(demoCommand())
+	root.AddCommand(simCommand())
+	root.AddCommand(benchCommand())
 
 	// No signal is caught: the kernel clears a lab away when its process ends.
 	if err := root.Execute(); err != nil {
