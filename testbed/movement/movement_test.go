@@ -50,7 +50,7 @@ func TestNS2AsPeopleSaveIt(t *testing.T) {
 		}
 		for _, want := range []struct {
 			node   int
-			second time.Duration
+			second int
 			place  Point
 		}{
 			{0, 1, Point{10, 20}}, {0, 4, Point{30, 20}},
@@ -59,7 +59,7 @@ func TestNS2AsPeopleSaveIt(t *testing.T) {
 			{1, 8, Point{0, 4}}, // speed 0 stopped it
 			{1, 9, Point{-5, 4}},
 		} {
-			if got := trace.At(want.node, want.second*time.Second); got.Distance(want.place) > 1e-9 {
+			if got := trace.At(want.node, time.Duration(want.second)*time.Second); got.Distance(want.place) > 1e-9 {
 				t.Errorf("%s: got %v, want %+v", name, got, want)
 			}
 		}
