@@ -83,7 +83,10 @@ func (r *Router) setUpBackups() {
 // failLink sends the LF-message for a packet whose next hop is suspect. f is the flow to its destination.
 func (r *Router) failLink(p *packet, link Link, f *flow) {
 	n := r.neighbor(link.To)
-	lasting := n.misses >= 2 && !n.quality.lossy() || n.misses >= 5
+	if r.congested() && n.misses < 2 {
+		return // on a full channel one late Ack is no news
+	}
+	lasting := n.misses >= 2 && !n.quality.lossy() && !r.congested() || n.misses >= 5
 	if p.path[0] == r.self {
 		if lasting && !f.sure() {
 			r.rediscover(p.dst)

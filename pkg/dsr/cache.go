@@ -42,6 +42,8 @@ type Break struct {
 type Holders struct {
 	// Neighbors hold it. The link's other end may be among them.
 	Neighbors []Addr
+	// Former were given it by a route that this node has dropped since. Many have moved away.
+	Former []Addr
 	// Beyond lie past the break on routes in use. Any one of them passes the news to the rest.
 	Beyond []Addr
 	// Unsure says that records were lost, so that any neighbour may hold it.

@@ -153,8 +153,7 @@ func (t *cacheTable) Shared(now time.Time, neighbor Addr, route Path) {
 	t.owed.add(now, neighbor, record.held())
 }
 
-// Remove is the part of the paper's cacheUpdate that reads the table. It moves
-// the records concerned to the ledger, which then knows every holder.
+// Remove is the part of the paper's cacheUpdate that reads the table.
 func (t *cacheTable) Remove(now time.Time, broken Break) Holders {
 	t.expire(now)
 	link := broken.Link
@@ -163,29 +162,35 @@ func (t *cacheTable) Remove(now time.Time, broken Break) Holders {
 		concerned = t.entries.Values() // a record's first link is not on its entry's route
 	}
 	var holders Holders
+	holders.Former, holders.Unsure = t.owed.settle(now, link)
 	for _, e := range concerned {
-		e.replyRecords = slices.DeleteFunc(e.replyRecords, func(r replyRecord) bool {
-			stale := r.held().Crosses(link)
-			if stale {
-				t.owed.add(now, r.neighbor, r.held())
+		for _, r := range e.replyRecords {
+			if r.held().Crosses(link) {
+				holders.Neighbors = appendNew(holders.Neighbors, r.neighbor)
 			}
-			return stale
-		})
+		}
 		if !e.route.Crosses(link) {
 			continue
 		}
+		// If the route's only packet stopped here, nobody downstream has learned it.
 		if e.dataPackets == 1 && slices.Equal(e.route, broken.Stuck) {
-			// The route's only packet stopped here, so nobody downstream has learned it.
-			if e.at > 0 {
-				t.owed.add(now, e.route[e.at-1], e.route)
-			}
-			e.origin = FromReply
+			holders.Neighbors = appendNew(holders.Neighbors, e.route[max(e.at-1, 0):e.at]...)
+		} else {
+			holders.Neighbors = appendNew(holders.Neighbors, e.fellows()...)
+			holders.Beyond = appendNew(holders.Beyond, e.beyond(link)...)
 		}
-		holders.Beyond = append(holders.Beyond, e.beyond(link)...)
 		t.entries.Remove(e.route.hash())
 	}
-	holders.Neighbors, holders.Unsure = t.owed.settle(now, link)
+	t.owed.settle(now, link) // what the removals have just added is being paid
 	return holders
+}
+
+// fellows returns the neighbours on the route that hold all of it.
+func (e *tableEntry) fellows() []Addr {
+	if !e.synchronized() {
+		return nil
+	}
+	return slices.Concat(e.route[max(e.at-1, 0):e.at], e.route[e.at+1:min(e.at+2, len(e.route))])
 }
 
 // synchronized reports whether every node on the route holds all of it.
@@ -205,15 +210,15 @@ func (e *tableEntry) beyond(link Link) Path {
 
 // retire runs for every entry that leaves the table. What its neighbours hold outlives it.
 func (t *cacheTable) retire(_ uint64, e *tableEntry) {
-	for i, node := range e.route {
+	for _, node := range e.route {
 		if rest := slices.DeleteFunc(t.through[node], func(other *tableEntry) bool { return other == e }); len(rest) > 0 {
 			t.through[node] = rest
 		} else {
 			delete(t.through, node)
 		}
-		if e.synchronized() && (i == e.at-1 || i == e.at+1) {
-			t.owed.add(t.now, node, e.route)
-		}
+	}
+	for _, node := range e.fellows() {
+		t.owed.add(t.now, node, e.route)
 	}
 	for _, r := range e.replyRecords {
 		t.owed.add(t.now, r.neighbor, r.held())

@@ -73,6 +73,7 @@ func (s scriptedTable) breaks(link, stuck, neighbors, beyond string) {
 	sorted := func(nodes []Addr) string {
 		return spell(slices.Compact(slices.SortedFunc(slices.Values(nodes), compareAddrs)))
 	}
+	holders.Neighbors = append(holders.Neighbors, holders.Former...)
 	if sorted(holders.Neighbors) != neighbors || sorted(holders.Beyond) != beyond || holders.Unsure {
 		s.t.Errorf("%s: holders are %q and beyond %q, want %q and %q", link, sorted(holders.Neighbors), sorted(holders.Beyond), neighbors, beyond)
 	}

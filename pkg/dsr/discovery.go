@@ -79,10 +79,11 @@ func (r *Router) ask(d *discovery) {
 		wait = min(r.config.RequestPeriod<<min(d.floods, 16), r.config.MaxRequestPeriod)
 		d.floods++
 	}
-	if !d.query.present {
-		p.targetOnly = d.floods > 1 || r.distrustsCaches(d.target)
+	if p.targetOnly = d.floods > 1; !d.query.present {
+		p.targetOnly = p.targetOnly || r.distrustsCaches(d.target)
 		r.warnAgainst(&p, r.flowTo(d.target).trouble)
 	}
+	wait += 2 * r.slowAcks.level(r.now)
 	d.askedNear, d.due = true, sooner(d.until, r.now.Add(wait))
 	r.put(everyone, &p)
 }

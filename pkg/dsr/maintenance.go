@@ -19,7 +19,7 @@ func (n *neighbor) deadline() time.Time { return sooner(n.flushAt, n.lateAt) }
 
 // patience is how long an Ack from n may take.
 func (r *Router) patience(n *neighbor) time.Duration {
-	return n.quality.timeout(r.config.SuspectTimeout)
+	return max(n.quality.timeout(r.config.SuspectTimeout), r.slowAcks.level(r.now)*5/4)
 }
 
 func (r *Router) advanceMaintenance() {
@@ -35,6 +35,11 @@ func (r *Router) advanceMaintenance() {
 		case !n.excused && r.now.Sub(n.lateAt) > oversleep:
 			n.silentSince = n.silentSince.Add(r.now.Sub(n.lateAt))
 			n.excused, n.lateAt = true, r.now.Add(oversleep)
+		case n.misses == 0 && !n.crowdedAt.Before(n.askedAt) && r.now.Before(r.verdictAt(n)):
+			// The question never left this node's own queue.
+			n.lateAt = r.now.Add(r.patience(n))
+			r.probe(n)
+			r.asked(n)
 		case r.now.Before(r.verdictAt(n)) || n.misses < 2:
 			r.suspect(n)
 		default:

@@ -16,6 +16,8 @@ const (
 	// measuresLast is how long a class is judged by its last traffic. It is
 	// shorter than costLifetime, so that a link that was set aside starts afresh.
 	measuresLast = 20 * time.Second
+	// A radio that retries at its lowest rate takes this long. Anything slower has stood in a queue.
+	slowestFrame, slowestByte = 8 * time.Millisecond, 40 * time.Microsecond
 	// firstTimeouts is how many least timeouts a link gets before it has been timed.
 	firstTimeouts = 3
 )
@@ -56,11 +58,12 @@ func (q *quality) timed(now time.Time, sent sentFrame, busySince time.Time, fram
 		q.rttSpread += ((rtt - q.rtt).Abs() - q.rttSpread) / 4
 		q.rtt += (rtt - q.rtt) / 8
 	}
-	if sent.size == 0 {
+	each := min(rtt, now.Sub(busySince)/time.Duration(frames))
+	if sent.size == 0 || each > slowestFrame+time.Duration(sent.size)*slowestByte {
 		return
 	}
 	c := q.class(now, sent.size)
-	if each := min(rtt, now.Sub(busySince)/time.Duration(frames)); c.groupSize == 0 || each < c.groupLeast {
+	if c.groupSize == 0 || each < c.groupLeast {
 		c.groupLeast = each
 	}
 	if c.groupSize++; c.groupSize == delayGroup {

@@ -18,6 +18,7 @@ type seenRequest struct {
 	id       uint16
 	target   Addr
 	firstAt  time.Time
+	copies   int    // heard so far
 	answered bool   // from the cache
 	ways     []Path // by which the copies came that this node relayed or answered
 }
@@ -62,8 +63,12 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 	if seen == nil {
 		return
 	}
+	seen.copies++
 	first := len(seen.ways) == 0
 	if first {
+		if p.ttl > 1 {
+			r.noteFlood()
+		}
 		r.receiveReports(p)
 		r.receiveErrors(p)
 	}
@@ -82,16 +87,16 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		r.dispatch(&answer, 0)
 	}
 	if seen.answered = r.answerFromCache(p, way); !seen.answered {
-		r.relayRequest(p, way)
+		r.relayRequest(p, seen, way)
 	}
 }
 
 // relayAgain passes on a later copy that may give the target a backup route.
 func (r *Router) relayAgain(p *packet, seen *seenRequest, way Path) {
-	wanted := r.backups != nil && !seen.answered && !p.query.present && r.now.Sub(seen.firstAt) < r.backups.Window()
+	wanted := r.backups != nil && !r.congested() && !seen.answered && !p.query.present && r.now.Sub(seen.firstAt) < r.backups.Window()
 	if wanted && r.backups.Relay(seen.ways, way) {
 		seen.ways = append(seen.ways, way)
-		r.relayRequest(p, way)
+		r.relayRequest(p, seen, way)
 	}
 }
 
@@ -143,7 +148,7 @@ func (r *Router) answerFromCache(p *packet, way Path) bool {
 	}
 	answer := r.newReply(way.Reversed(), onward)
 	// Shorter routes answer sooner.
-	r.delay(&answer, r.jitter()/2+time.Duration(len(onward)-2)*r.config.BroadcastJitter/4)
+	r.delay(&answer, r.jitter()/2+time.Duration(len(onward)-2)*r.config.BroadcastJitter/4, nil)
 	return true
 }
 
@@ -163,46 +168,14 @@ func (r *Router) findAvoiding(dst Addr, way Path) Path {
 	return route
 }
 
-func (r *Router) relayRequest(p *packet, way Path) {
+func (r *Router) relayRequest(p *packet, seen *seenRequest, way Path) {
 	if p.ttl <= 1 || len(way) >= maxPath {
 		return
 	}
 	p.ttl--
 	p.request.value.relays = way[1:]
-	r.delay(p, r.jitter())
-}
-
-func (r *Router) jitter() time.Duration {
-	return time.Duration(r.random.Int64N(int64(r.config.BroadcastJitter) + 1))
-}
-
-// A delayedPacket waits out its jitter, so that the hearers of one broadcast do not all speak at once.
-type delayedPacket struct {
-	due   time.Time
-	frame []byte
-}
-
-func (r *Router) delay(p *packet, wait time.Duration) {
-	d := delayedPacket{r.now.Add(wait), p.appendTo(nil)}
-	if len(r.delayed) >= maxDelayed || len(d.frame) > r.mtu {
-		r.counters.DroppedFlood++
-		return
+	if insistent := p.targetOnly && !p.backup; insistent && len(seen.ways) == 1 {
+		seen = nil
 	}
-	at := len(r.delayed)
-	for at > 0 && r.delayed[at-1].due.After(d.due) {
-		at--
-	}
-	r.delayed = slices.Insert(r.delayed, at, d)
-}
-
-func (r *Router) sendDelayed() {
-	for len(r.delayed) > 0 && !r.now.Before(r.delayed[0].due) {
-		p := r.restore(r.delayed[0].frame)
-		r.delayed = slices.Delete(r.delayed, 0, 1)
-		if p.request.present {
-			r.put(everyone, p)
-		} else {
-			r.dispatch(p, 0)
-		}
-	}
+	r.delay(p, r.jitter(), seen)
 }

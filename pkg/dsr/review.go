@@ -59,9 +59,10 @@ func (r *Router) reviewRoute(f *flow) {
 	default:
 		return
 	}
-	if !ownRequests.allow(r.now, &r.requestBudget) {
+	if r.congested() || r.now.Before(r.floodsQuietAt) || !ownRequests.allow(r.now, &r.requestBudget) {
 		return
 	}
+	r.noteFlood()
 	v.restart(r.now)
 	v.fruitless++
 	p := r.newRequest(f.route.Last(), uint8(min(reach, r.config.DiscoveryHopLimit)))
@@ -99,10 +100,17 @@ func (p *packet) shuns(link Link) bool {
 // reportCost tells the source of a packet that its next hop is a bad link.
 func (r *Router) reportCost(p *packet, link Link) {
 	cost := r.links.get(link).cost
-	if cost == 0 || !p.carriesData() || !r.mayWarn(p, link, linkCostly(cost)) {
+	if cost == 0 || r.congested() || !p.carriesData() || !r.mayWarn(p, link, linkCostly(cost)) {
 		return
 	}
 	message := newPacket(p.behind().Reversed())
 	message.reports = []linkReport{{link, cost}}
 	r.dispatch(&message, 0)
+}
+
+// noteFlood puts reviews off for a flood that has passed. However many flows
+// there are, their reviews then take only the air that discoveries leave over.
+func (r *Router) noteFlood() {
+	const share, mostOwed = 500 * time.Millisecond, 5 * time.Second
+	r.floodsQuietAt = sooner(later(r.floodsQuietAt, r.now.Add(-share)).Add(share), r.now.Add(mostOwed))
 }

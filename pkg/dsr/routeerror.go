@@ -7,7 +7,7 @@ import "slices"
 func (r *Router) reportBreak(broken Break, sources []Path) {
 	holders := r.forget(broken)
 	e := routeError{kind: nodeUnreachable, reporter: r.self, lost: broken.Link.To, informed: []Addr{r.self}}
-	e.tellFarSide = slices.Contains(holders.Neighbors, e.lost)
+	e.tellFarSide = slices.Contains(holders.Neighbors, e.lost) || slices.Contains(holders.Former, e.lost)
 	r.notify(e, holders, sources)
 }
 
@@ -48,7 +48,8 @@ func (r *Router) forget(broken Break) Holders {
 	var all Holders
 	for _, cache := range r.caches {
 		h := cache.Remove(r.now, broken)
-		all = Holders{appendNew(all.Neighbors, h.Neighbors...), appendNew(all.Beyond, h.Beyond...), all.Unsure || h.Unsure}
+		all.Neighbors, all.Former = appendNew(all.Neighbors, h.Neighbors...), appendNew(all.Former, h.Former...)
+		all.Beyond, all.Unsure = appendNew(all.Beyond, h.Beyond...), all.Unsure || h.Unsure
 	}
 	return all
 }
@@ -75,6 +76,11 @@ func (r *Router) notify(e routeError, holders Holders, routes []Path) (toldFarSi
 		}
 		return covered
 	})
+	// One broadcast does for former holders. Asking each for an Ack would find
+	// more old links broken, and set off as many updates more.
+	broadcast := holders.Unsure || slices.ContainsFunc(holders.Former, func(former Addr) bool {
+		return !slices.Contains(e.informed, former) && (Link{r.self, former}).undirected() != e.link().undirected()
+	})
 	// The newest names matter most to the nodes that are told next.
 	e.informed = e.informed[max(0, len(e.informed)-maxInformed):]
 	for _, route := range routes {
@@ -83,7 +89,7 @@ func (r *Router) notify(e routeError, holders Holders, routes []Path) (toldFarSi
 		p.errors = []routeError{e}
 		r.dispatch(&p, 0)
 	}
-	if holders.Unsure {
+	if broadcast {
 		r.broadcastError(e)
 	}
 	return toldFarSide

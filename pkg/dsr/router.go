@@ -11,7 +11,7 @@ import (
 // Overhead is the room that packets given to Send should leave in a frame. It
 // covers any packet on a route of 15 hops; on longer ones the sender is told
 // when its packet is too big.
-const Overhead = 100
+const Overhead = 104
 
 // Options are what a Router is made from.
 type Options struct {
@@ -43,19 +43,21 @@ type Router struct {
 	links     linkNotes
 	neighbors *simplelru.LRU[Addr, *neighbor]
 	awaited   []*neighbor // those that owe an acknowledgement
+	slowAcks  peak        // of all links: they share the air, and so its delays
 	buffers   bufferPool
 	flows     *simplelru.LRU[Addr, *flow]
 	sources   *simplelru.LRU[Addr, *numberWindow]
 	warned    *simplelru.LRU[warning, time.Time]
 	waiting   []waitingPacket // the send buffer, oldest first
 
-	requests    *simplelru.LRU[Addr, *initiator]
-	requestID   uint16
-	discoveries []*discovery
-	delayed     []delayedPacket // sorted by time
-	collections []collection
-	standBys    []standBy
-	services    map[string]bool
+	requests      *simplelru.LRU[Addr, *initiator]
+	floodsQuietAt time.Time
+	requestID     uint16
+	discoveries   []*discovery
+	delayed       []delayedPacket // sorted by time
+	collections   []collection
+	standBys      []standBy
+	services      map[string]bool
 
 	requestBudget, complaintBudget time.Time
 	settled                        uint64 // the knowledge that settle last acted on

@@ -15,18 +15,24 @@ func (r *Router) transmit(p *packet, tries int) {
 		r.counters.DroppedQueueFull++
 		return
 	}
-	ask := tries > 0 || !p.carriesData() || n.unconfirmed.count == 0 ||
-		n.unasked+1 >= askEvery || r.now.Sub(n.askedAt) >= r.config.MaintHoldoffTime
+	// On a channel so full that Acks are slow, fewer of them leave more room.
+	holdoff := max(r.config.MaintHoldoffTime, r.slowAcks.level(r.now)-r.config.SuspectTimeout)
+	ask := tries > 0 || n.unasked+1 >= askEvery || r.now.Sub(n.askedAt) >= holdoff
 	p.stripHopOptions()
-	slack := 0
-	if number := some(n.unconfirmed.next()); ask {
-		// Whether a packet fits must not depend on which of the two a hop sends.
-		p.ackRequest, slack = number, 4
+	number, slack := some(n.unconfirmed.next()), 0
+	if ask {
+		p.ackRequest = number
 	} else {
+		slack += 4
+	}
+	// The hop number draws a receipt, which tells a lost frame from a lost Ack.
+	if !ask || n.unconfirmed.count > 0 {
 		p.hopNumber = number
+	} else {
+		slack += 8
 	}
 	frame := p.appendTo(r.buffers.get())
-	if len(frame)+slack > r.mtu {
+	if len(frame)+slack > r.mtu { // whether it fits must not depend on which of the two a hop sends
 		r.buffers.put(frame)
 		r.tooBig(p)
 		return
@@ -38,7 +44,7 @@ func (r *Router) transmit(p *packet, tries int) {
 	if ask {
 		r.asked(n)
 	} else if n.unasked++; n.unasked == 1 {
-		n.flushAt = r.now.Add(2 * r.config.MaintHoldoffTime)
+		n.flushAt = r.now.Add(2 * holdoff)
 	}
 	if n.costly {
 		r.reportCost(p, Link{r.self, n.addr})
@@ -84,6 +90,7 @@ func (r *Router) receiveAcks(p *packet, n *neighbor) {
 func (r *Router) confirm(n *neighbor, last int, receipt uint64) {
 	q := &n.unconfirmed
 	n.quality.timed(r.now, *q.at(last), later(n.silentSince, q.at(0).at), last+1)
+	r.slowAcks.add(r.now, min(r.now.Sub(q.at(last).at), r.config.BreakTimeout))
 	stalled := n.misses > 0
 	n.misses, n.excused, n.stuck = 0, false, nil
 	r.proven(n)
@@ -141,7 +148,7 @@ func (r *Router) Refused(now time.Time, frame []byte) {
 	}
 	sent := n.unconfirmed.at(i)
 	sent.size = 0
-	if p.carriesData() && sent.frame != nil {
+	if sent.frame != nil {
 		r.counters.DroppedQueueFull++
 		r.buffers.put(sent.frame)
 		sent.frame = nil

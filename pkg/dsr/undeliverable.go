@@ -21,8 +21,8 @@ const (
 
 // room returns the size of the largest application packet that surely fits a route.
 func (r *Router) room(route Path) int {
-	// The outer IP header, the DSR header, the two numbers with padding, and the Source Route.
-	return r.mtu - (ipv4HeaderLen + 4 + 16 + 4 + 4*(len(route)-2))
+	// The outer IP header, the DSR header, the two numbers with padding, the Ack Request, and the Source Route.
+	return r.mtu - (ipv4HeaderLen + 4 + 16 + 4 + 4 + 4*(len(route)-2))
 }
 
 // tooBig handles a packet that does not fit a frame on its route (RFC 4728 8.5).

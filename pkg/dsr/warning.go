@@ -33,6 +33,8 @@ func (r *Router) mayWarn(p *packet, link Link, what news) bool {
 	if what >= firstCostNews {
 		gap = costWarningGap
 	}
+	// While Acks are slow the air is full, and warnings would only add to that.
+	gap += 4 * r.slowAcks.level(r.now)
 	return p.path[0] != r.self && r.warningDue(warning{link, p.path[0], p.dst, what}, gap)
 }
 
