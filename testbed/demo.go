@@ -124,8 +124,12 @@ func (d *demo) startOrigin() error {
 func (d *demo) startMesh(ctx context.Context) error {
 	d.say("\n%s\n", demoMap)
 	start := time.Now()
+	key, err := d.manetd.Keygen(ctx, os.TempDir())
+	if err != nil {
+		return err
+	}
 	for _, node := range d.lab.Nodes {
-		var flags []string
+		flags := []string{"--key-file", key}
 		if node.Number == gatewayNode {
 			flags = append(flags, "--gateway")
 		}
@@ -135,7 +139,7 @@ func (d *demo) startMesh(ctx context.Context) error {
 		}
 		d.daemons[node.Number] = daemon
 	}
-	d.say("All were up in %s. A node hears only those that it has a line to.", milliseconds(time.Since(start)))
+	d.say("All were up in %s, sharing a new key. A node hears only those that it has a line to.", milliseconds(time.Since(start)))
 	return nil
 }
 

@@ -18,9 +18,12 @@ func newConfigCheck() *cobra.Command {
 		Short: `Tell whether "manetd run" would accept the configuration`,
 		Args:  rejectArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			_, file, err := loadRunnable(cmd)
+			cfg, file, err := loadRunnable(cmd)
 			if err != nil {
 				return err
+			}
+			if _, warning, _ := config.ReadKeys(cfg.KeyFile); warning != "" {
+				cmd.PrintErrln("manetd: warning:", printable(warning))
 			}
 			source := "no config file"
 			if file != "" {

@@ -103,6 +103,7 @@ func TestTables(t *testing.T) {
 Address    10.77.0.1 in 10.77.0.0/16
 Version    v1.0.0
 Uptime     2d2h
+Mesh       open to anyone in range
 Gateway    yes
 Interface  wlan0: up, 02:00:00:00:00:01, MTU 1500
 Interface  wlan1: down or absent

@@ -19,11 +19,12 @@ func newRun(daemon daemonFunc, version string) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run",
 		Short: "Run a mesh node in the foreground",
-		Long: `Run a mesh node in the foreground, until SIGTERM or SIGINT.
+		Long: `Run a mesh node in the foreground, until SIGTERM or SIGINT. SIGHUP makes it read
+the key file again.
 
 Each setting's flag is also a key in the config file and a variable: --state-dir
 is "state-dir" and MANETD_STATE_DIR. A flag beats a variable, which beats the file.`,
-		Example: "  sudo manetd run --interface wlan0 --open\n  sudo manetd run --interface wlan0 --open --gateway",
+		Example: "  sudo manetd run --interface wlan0 --key-file mesh.key\n  sudo manetd run --interface wlan0 --key-file mesh.key --gateway",
 		Args:    rejectArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			cfg, file, err := loadRunnable(cmd)

@@ -28,15 +28,29 @@ func describeStatus(status control.Status) string {
 		{"Address", fmt.Sprintf("%s in %s", status.Address, status.Prefix.Masked())},
 		{"Version", status.Version},
 		{"Uptime", describeUptime(status.Uptime)},
+		{"Mesh", describeKeys(status.Keys)},
 		{"Gateway", gateway},
 	}
 	for _, link := range status.Interfaces {
 		summary.add("Interface", describeInterface(link))
 	}
 	summary.add("Neighbors", strconv.Itoa(status.Neighbors))
+	for _, stranger := range status.Strangers {
+		summary.add("Stranger", fmt.Sprintf("%s on %s %s", stranger.MAC, stranger.Interface, stranger.Advice))
+	}
 	summary.add("Routes", strconv.Itoa(status.Routes))
 	summary.add("Cache", describeCache(status.Cache))
 	return summary.String() + describeCounters(status.Counters)
+}
+
+func describeKeys(keys int) string {
+	switch keys {
+	case 0:
+		return "open to anyone in range"
+	case 1:
+		return "closed"
+	}
+	return "closed, and accepts a second key"
 }
 
 func describeUptime(uptime time.Duration) string {

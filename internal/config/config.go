@@ -17,6 +17,7 @@ import (
 // Config is everything that an operator can set.
 type Config struct {
 	Interfaces   []string
+	KeyFile      string // empty in an open mesh
 	Open         bool
 	Address      netip.Prefix // zero when not given: the node picks one and keeps it
 	Name         string       // a DNS label in lower case
@@ -55,8 +56,16 @@ func (c Config) Check() error {
 	if len(c.Interfaces) == 0 {
 		return errors.New(`no interface is set; name the radio with --interface wlan0, or "interface" in the config file`)
 	}
-	if !c.Open {
-		return errors.New(`anyone in range can join and read this mesh; accept that with --open, or "open" in the config file`)
+	switch {
+	case c.Open && c.KeyFile != "":
+		return errors.New(`both "key-file" and "open" are set; drop one, or override it with --open=false or --key-file=""`)
+	case c.KeyFile != "":
+		if _, _, err := ReadKeys(c.KeyFile); err != nil {
+			return err
+		}
+	case !c.Open:
+		return errors.New(`the mesh has no key; run "(umask 077; manetd keygen > mesh.key)", copy that file to every node ` +
+			`and add --key-file mesh.key, or let anyone in range join and read it with --open`)
 	}
 	return checkRouting(c.Routing)
 }

@@ -27,7 +27,7 @@ const (
 type entries map[string][]string
 
 func readFile(path string) (entries, error) {
-	data, err := readBounded(path)
+	data, err := readBounded(path, configFlag)
 	if err != nil {
 		return nil, err
 	}
@@ -62,31 +62,32 @@ func noteNoBreakSpace(text string) string {
 	return fmt.Sprintf(" (line %d has a no-break space: type a plain one)", 1+strings.Count(before, "\n"))
 }
 
-func readBounded(path string) ([]byte, error) {
+// readBounded reads the file that the setting with this key names.
+func readBounded(path, key string) ([]byte, error) {
 	file, err := os.Open(filepath.Clean(path))
 	if err != nil {
-		return nil, explainRead(err)
+		return nil, explainRead(err, key)
 	}
 	defer func() { _ = file.Close() }()
 
 	data, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
 	if err != nil {
-		return nil, explainRead(err)
+		return nil, explainRead(err, key)
 	}
 	if len(data) > maxFileBytes {
-		return nil, fmt.Errorf("larger than %s; check that --config names the right file", formatSize(maxFileBytes))
+		return nil, fmt.Errorf("larger than %s; check that --%s names the right file", formatSize(maxFileBytes), key)
 	}
 	return data, nil
 }
 
-func explainRead(err error) error {
+func explainRead(err error, key string) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err // the caller names the file
 	}
 	if errors.Is(err, fs.ErrPermission) {
 		return fmt.Errorf("%w; run this with sudo", err)
 	}
-	return fmt.Errorf("%w; check the path in --config or %s", err, variable(configFlag))
+	return fmt.Errorf("%w; check the path in --%s or %s", err, key, variable(key))
 }
 
 // decodeText returns data as UTF-8 with plain line ends. Bytes of a legacy code

@@ -173,7 +173,7 @@ func findFile(flags *pflag.FlagSet, folder string) (string, error) {
 		if _, err := os.Lstat(path); err == nil {
 			found = append(found, path)
 		} else if !errors.Is(err, os.ErrNotExist) {
-			return "", fmt.Errorf("config file %s: %w", path, explainRead(err))
+			return "", fmt.Errorf("config file %s: %w", path, explainRead(err, configFlag))
 		}
 	}
 	switch len(found) {

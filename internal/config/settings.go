@@ -31,7 +31,9 @@ func settings(c *Config) []setting {
 	return append([]setting{
 		{"interface", "route over the radio or other link `NAME` (required; repeatable)",
 			list(&c.Interfaces, parseInterface, verbatim, maxInterfaces)},
-		{"open", "run a mesh that anyone in range can join and read (required)",
+		{keyFileKey, "close the mesh with the key in `FILE`, from \"manetd keygen\" (this or --open is required)",
+			keyLocation(&c.KeyFile)},
+		{"open", "run a mesh that anyone in range can join and read",
 			toggle(&c.Open)},
 		{"address", "the node's address and the mesh's prefix, as `ADDR/BITS` (default: chosen from 10.77.0.0/16)",
 			single(&c.Address, parseAddress, formatAddress)},

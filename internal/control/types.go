@@ -26,6 +26,8 @@ type Status struct {
 	Uptime     time.Duration     `json:"-"` // travels as uptime_seconds
 	Gateway    bool              `json:"gateway"`
 	Interfaces []Interface       `json:"interfaces"`
+	Keys       int               `json:"keys"` // 0 in an open mesh, 2 while the key changes
+	Strangers  []Stranger        `json:"strangers"`
 	Neighbors  int               `json:"neighbors"`
 	Routes     int               `json:"routes"`
 	Cache      CacheStatus       `json:"cache"`
@@ -38,6 +40,14 @@ type Interface struct {
 	Up   bool   `json:"up"`
 	MAC  string `json:"mac"`
 	MTU  int    `json:"mtu"`
+}
+
+// Stranger is a node in range that this one cannot talk to.
+type Stranger struct {
+	MAC       string `json:"mac"`
+	Interface string `json:"interface"`
+	Reason    string `json:"reason"` // "other-key", "open" or "closed"
+	Advice    string `json:"advice"`
 }
 
 // CacheStatus describes the node's own store.
@@ -75,7 +85,7 @@ type statusJSON struct {
 
 // MarshalJSON writes the uptime in whole seconds, and never a null.
 func (s Status) MarshalJSON() ([]byte, error) {
-	s.Interfaces = orEmpty(s.Interfaces)
+	s.Interfaces, s.Strangers = orEmpty(s.Interfaces), orEmpty(s.Strangers)
 	if s.Counters == nil {
 		s.Counters = map[string]uint64{}
 	}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/internal/seal"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
 	"github.com/manetd/manetd/pkg/ifaces"
@@ -26,25 +27,27 @@ type engine struct {
 	tunnel *ifaces.Tunnel
 	log    *slog.Logger
 
-	mu      sync.Mutex // guards all below
-	router  *dsr.Router
-	out     dsr.Output
-	links   []*ifaces.Link // by interface number; nil while absent
-	timer   *time.Timer
-	armed   time.Time // when the timer fires; zero if it will not
-	stopped bool
-	waiters waiters
-	journal journal
-	pace    pace
+	mu        sync.Mutex // guards all below
+	router    *dsr.Router
+	out       dsr.Output
+	ports     []*port    // by interface number; nil while absent
+	keys      []seal.Key // none in an open mesh
+	strangers strangers
+	refused   uint64 // frames that were not the mesh's, or not authentic and new
+	timer     *time.Timer
+	armed     time.Time // when the timer fires; zero if it will not
+	stopped   bool
+	waiters   waiters
+	journal   journal
+	pace      pace
 
-	frames  []ifaces.Frame // scratch
-	packets [][]byte       // scratch
+	packets [][]byte // scratch
 }
 
-func newEngine(address netip.Prefix, cfg config.Config, tunnel *ifaces.Tunnel, log *slog.Logger) *engine {
+func newEngine(address netip.Prefix, cfg config.Config, keys []seal.Key, tunnel *ifaces.Tunnel, log *slog.Logger) *engine {
 	e := &engine{
 		prefix: address.Masked(), self: address.Addr().As4(), tunnel: tunnel, log: log,
-		links: make([]*ifaces.Link, len(cfg.Interfaces)), waiters: waiters{}, journal: journal{log: log},
+		ports: make([]*port, len(cfg.Interfaces)), keys: keys, waiters: waiters{}, journal: journal{log: log},
 	}
 	options := dsr.Options{Address: e.self, Config: cfg.Routing, MTU: ethernetMTU, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
 	if cfg.Backups {
@@ -85,23 +88,6 @@ func (e *engine) stop() {
 	e.timer.Stop()
 }
 
-// readLink feeds the router from one radio, until the link is closed or fails.
-func (e *engine) readLink(number int, link *ifaces.Link) error {
-	for {
-		frames, err := link.ReadBatch()
-		if err != nil {
-			return unlessClosed(err)
-		}
-		e.step(func(now time.Time) {
-			for _, f := range frames {
-				if f.EtherType == ifaces.EtherTypeIPv4 {
-					e.router.Receive(now, dsr.Frame{Port: dsr.Port{Interface: number, MAC: dsr.MAC(f.Peer)}, Data: f.Data}, &e.out)
-				}
-			}
-		})
-	}
-}
-
 // readTunnel feeds the router from this host's applications, until the tunnel is closed or fails.
 func (e *engine) readTunnel() error {
 	for {
@@ -114,7 +100,8 @@ func (e *engine) readTunnel() error {
 		}
 		e.step(func(now time.Time) {
 			for _, packet := range packets {
-				if _, dst, ok := ipv4Ends(packet); ok && e.isHost(dst) {
+				// What the kernel forwards here for other hosts stays out of the mesh.
+				if src, dst, ok := ipv4Ends(packet); ok && src == e.self && e.isHost(dst) {
 					e.router.Send(now, packet, dst, &e.out)
 				}
 			}
@@ -145,11 +132,9 @@ func (e *engine) flush(now time.Time) {
 	if e.pace.count(now, len(e.out.Frames)+len(e.out.Deliveries)) {
 		ifaces.PreferBatches(e.pace.heavy)
 	}
-	if len(e.out.Frames) > 0 {
-		for number, link := range e.links {
-			if link != nil {
-				e.writeFrames(now, number, link)
-			}
+	for _, p := range e.ports {
+		if p != nil {
+			e.write(now, p)
 		}
 	}
 	e.packets = e.packets[:0]
@@ -169,36 +154,6 @@ func (e *engine) flush(now time.Time) {
 		e.journal.record(now, event)
 	}
 	e.out.Reset()
-}
-
-func (e *engine) writeFrames(now time.Time, number int, link *ifaces.Link) {
-	e.frames = e.frames[:0]
-	for _, f := range e.out.Frames {
-		if f.Interface == number || f.Interface == dsr.AllInterfaces {
-			e.frames = append(e.frames, ifaces.Frame{Peer: ifaces.MAC(f.MAC), EtherType: ifaces.EtherTypeIPv4, Data: f.Data})
-		}
-	}
-	err := link.WriteBatch(e.frames, func(i int) { e.router.Refused(now, e.frames[i].Data) })
-	if err != nil {
-		e.journal.fault(now, link.Name(), err)
-	}
-}
-
-// attach makes link the interface with this number; nil takes the interface away.
-func (e *engine) attach(number int, link *ifaces.Link) {
-	mtu := ethernetMTU
-	e.step(func(time.Time) {
-		e.links[number] = link
-		for _, l := range e.links {
-			if l != nil {
-				mtu = min(mtu, l.MTU())
-			}
-		}
-		e.router.SetMTU(mtu)
-	})
-	if err := e.tunnel.SetMTU(mtu - dsr.Overhead); unlessClosed(err) != nil {
-		e.log.Warn("cannot set the MTU", "interface", TunnelName, "error", err)
-	}
 }
 
 func (e *engine) offer(service string, offered bool) {

@@ -9,6 +9,8 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"os"
+	"os/signal"
 	"path/filepath"
 	"syscall"
 	"time"
@@ -47,6 +49,14 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	if n.address, err = ownAddress(cfg, log); err != nil {
 		return err
 	}
+	keys, err := readKeys(cfg, log)
+	if err != nil {
+		return err
+	}
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	defer signal.Stop(hangups)
+
 	// The tunnel comes first: holding it proves that no other daemon runs here.
 	tunnel, err := ifaces.OpenTunnel(TunnelName, n.address, ethernetMTU-dsr.Overhead)
 	if err != nil {
@@ -58,15 +68,22 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 		return err
 	}
 	defer func() { err = errors.Join(err, filter.Close()) }()
+	if err := filter.Fence(TunnelName); err != nil {
+		return err
+	}
+	guard := filter.Isolate
+	if cfg.Open {
+		guard = filter.Guard
+	}
 	server, err := control.Listen(cfg.Socket)
 	if err != nil {
 		return err
 	}
 	defer server.Close()
 
-	n.engine = newEngine(n.address, cfg, tunnel, log)
+	n.engine = newEngine(n.address, cfg, keys, tunnel, log)
 	defer n.engine.stop()
-	n.radios = newRadios(cfg.Interfaces, n.address.Masked(), filter, n.engine, log)
+	n.radios = newRadios(cfg.Interfaces, n.address.Masked(), guard, n.engine, log)
 	defer n.radios.close()
 	serveCache, err := n.openCache(ctx)
 	if err != nil {
@@ -81,6 +98,7 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	tasks, ctx := errgroup.WithContext(ctx)
 	context.AfterFunc(ctx, func() { tunnel.Close() })
 	tasks.Go(n.engine.readTunnel)
+	tasks.Go(func() error { n.rereadKeys(ctx, hangups); return nil })
 	tasks.Go(func() error { n.radios.watch(ctx); return nil })
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })

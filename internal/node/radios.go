@@ -15,7 +15,7 @@ import (
 // radios keeps a link open on each configured interface that exists.
 type radios struct {
 	mesh   netip.Prefix
-	filter *ifaces.Filter
+	guard  func(iface string) error // hides an interface's frames from the kernel
 	engine *engine
 	log    *slog.Logger
 
@@ -30,8 +30,8 @@ type radio struct {
 	missed bool         // its absence has been logged
 }
 
-func newRadios(names []string, mesh netip.Prefix, filter *ifaces.Filter, e *engine, log *slog.Logger) *radios {
-	r := &radios{mesh: mesh, filter: filter, engine: e, log: log}
+func newRadios(names []string, mesh netip.Prefix, guard func(string) error, e *engine, log *slog.Logger) *radios {
+	r := &radios{mesh: mesh, guard: guard, engine: e, log: log}
 	for _, name := range names {
 		r.all = append(r.all, radio{name: name})
 	}
@@ -79,14 +79,15 @@ func (r *radios) open(number int) error {
 	if err != nil {
 		return err
 	}
-	if err := r.filter.Guard(name); err != nil {
+	if err := r.guard(name); err != nil {
 		link.Close()
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	r.all[number].link = link
-	r.engine.attach(number, link)
+	port := &port{number: number, link: link}
+	r.engine.attach(number, port)
 	r.readers.Go(func() {
-		if err := r.engine.readLink(number, link); err != nil {
+		if err := r.engine.readPort(port); err != nil {
 			r.log.Error("cannot read from an interface", "interface", name, "error", err)
 		}
 	})

@@ -14,15 +14,22 @@ import (
 
 func (n *node) Status() control.Status {
 	var counted dsr.Counters
-	n.engine.step(func(time.Time) { counted = n.engine.router.Counters() })
+	var refused uint64
+	var keys int
+	var heard []control.Stranger
+	n.engine.step(func(now time.Time) {
+		e := n.engine
+		counted, refused, keys, heard = e.router.Counters(), e.refused, len(e.keys), e.strangers.list(now)
+	})
 	interfaces, oversized := n.radios.describe()
 	counted.FramesMalformed += oversized
 	stored := n.cache.Stats()
 	counters := byName(counted)
+	counters["frames_refused"] = refused
 	maps.Copy(counters, stored.Counters)
 	return control.Status{
 		Name: n.config.Name, Version: n.version, Address: n.address.Addr(), Prefix: n.address.Masked(),
-		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces,
+		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces, Keys: keys, Strangers: heard,
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
 		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem},
 	}

@@ -174,3 +174,19 @@ func (r *Router) withdraw(n *neighbor) []sentFrame {
 	n.unasked, n.misses, n.flushAt, n.lateAt = 0, 0, time.Time{}, time.Time{}
 	return kept
 }
+
+// Unheard says that the neighbour at port has dropped what was sent to it so
+// far, through no fault of the link. The unconfirmed frames are asked about at once.
+func (r *Router) Unheard(now time.Time, port Port, out *Output) {
+	r.begin(now, out)
+	for _, n := range r.awaited {
+		if n.port.present && n.port.value != port {
+			continue
+		}
+		for i := range n.unconfirmed.count {
+			n.unconfirmed.at(i).size = 0
+		}
+		r.probe(n)
+		r.asked(n)
+	}
+}

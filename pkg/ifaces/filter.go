@@ -6,12 +6,12 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/google/nftables"
-	"github.com/google/nftables/binaryutil"
 	"github.com/google/nftables/expr"
 	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
@@ -27,10 +27,11 @@ const (
 
 // A Filter hides mesh frames from the kernel's IP stack, which would otherwise
 // answer or forward them, as ip_forward and rp_filter permit. A Link still gets
-// them. It is the nftables table "netdev manetd", and is safe for concurrent use.
+// them. It is the nftables tables named "manetd", and is safe for concurrent use.
 type Filter struct {
 	mesh  netip.Prefix
 	table *nftables.Table
+	fence *nftables.Table
 
 	mu     sync.Mutex // orders transactions, so that none comes after Close
 	closed bool
@@ -46,12 +47,13 @@ func OpenFilter(mesh netip.Prefix) (*Filter, error) {
 	f := &Filter{
 		mesh:  mesh.Masked(),
 		table: &nftables.Table{Family: nftables.TableFamilyNetdev, Name: filterTable},
+		fence: &nftables.Table{Family: nftables.TableFamilyINet, Name: filterTable},
 	}
 	// A lone message first: if nftables is missing, this fails at once.
 	err := f.commit(func(*nftables.Conn) {})
 	if err == nil {
 		err = f.commit(func(c *nftables.Conn) {
-			c.DelTable(f.table)
+			f.remove(c)
 			c.AddTable(f.table)
 		})
 	}
@@ -65,6 +67,40 @@ func OpenFilter(mesh netip.Prefix) (*Filter, error) {
 // interface. Call it again when an interface has come back; calling it twice
 // does no harm. The error matches [ErrAbsent] if there is no such interface.
 func (f *Filter) Guard(iface string) error {
+	return f.guard(iface,
+		slices.Concat(ipv4Field(ipv4Protocol, []byte{0xff}, []byte{protocolDSR}), drop()),
+		slices.Concat(ipv4Within(ipv4Destination, f.mesh), drop()))
+}
+
+// Isolate is Guard for a closed mesh: the kernel gets nothing from the
+// interface but EAPOL, which the radio's own authentication may need.
+func (f *Filter) Isolate(iface string) error {
+	return f.guard(iface, slices.Concat(meta(expr.MetaKeyPROTOCOL, expr.CmpOpNeq, etherType(unix.ETH_P_PAE)), drop()))
+}
+
+// Fence keeps packets from or to mesh addresses from entering by any interface
+// but the tunnel: Linux takes a packet for any of its addresses on any of them.
+func (f *Filter) Fence(tunnel string) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.closed {
+		return explain("fence the mesh", net.ErrClosed)
+	}
+	return explainFilter("fence the mesh", f.commit(func(c *nftables.Conn) {
+		c.DelTable(c.AddTable(f.fence))
+		// Before NAT, where a reply to the mesh still has the uplink's address.
+		addChain(c, &nftables.Chain{
+			Table: c.AddTable(f.fence), Name: "fence", Type: nftables.ChainTypeFilter,
+			Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityRaw,
+		},
+			slices.Concat(arrivesOn(tunnel), accept()),
+			slices.Concat(arrivesOn("lo"), accept()),
+			slices.Concat(ipv4Within(ipv4Destination, f.mesh), drop()),
+			slices.Concat(ipv4Within(ipv4Source, f.mesh), drop()))
+	}))
+}
+
+func (f *Filter) guard(iface string, rules ...rule) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.closed {
@@ -77,16 +113,14 @@ func (f *Filter) Guard(iface string) error {
 		// Kernels differ in what becomes of a chain whose interface vanishes.
 		// Adding before deleting clears it whether it is there or not.
 		c.DelChain(c.AddChain(&nftables.Chain{Table: f.table, Name: iface}))
-		chain := c.AddChain(&nftables.Chain{
+		addChain(c, &nftables.Chain{
 			Table:    f.table,
 			Name:     iface,
 			Type:     nftables.ChainTypeFilter,
 			Hooknum:  nftables.ChainHookIngress,
 			Priority: nftables.ChainPriorityFilter,
 			Device:   iface,
-		})
-		c.AddRule(dropIPv4(chain, ipv4Protocol, []byte{0xff}, []byte{protocolDSR}))
-		c.AddRule(dropIPv4(chain, ipv4Destination, net.CIDRMask(f.mesh.Bits(), 32), f.mesh.Addr().AsSlice()))
+		}, rules...)
 	})
 	if err == nil {
 		return nil
@@ -97,21 +131,6 @@ func (f *Filter) Guard(iface string) error {
 	return explainFilter("guard "+iface, err)
 }
 
-// dropIPv4 returns a rule that drops IPv4 packets whose header has value at
-// offset, in the bits of mask.
-func dropIPv4(chain *nftables.Chain, offset uint32, mask, value []byte) *nftables.Rule {
-	const register = 1
-	size := uint32(len(value))
-	return &nftables.Rule{Table: chain.Table, Chain: chain, Exprs: []expr.Any{
-		&expr.Meta{Key: expr.MetaKeyPROTOCOL, Register: register},
-		&expr.Cmp{Op: expr.CmpOpEq, Register: register, Data: binaryutil.BigEndian.PutUint16(EtherTypeIPv4)},
-		&expr.Payload{Base: expr.PayloadBaseNetworkHeader, Offset: offset, Len: size, DestRegister: register},
-		&expr.Bitwise{SourceRegister: register, DestRegister: register, Len: size, Mask: mask, Xor: make([]byte, size)},
-		&expr.Cmp{Op: expr.CmpOpEq, Register: register, Data: value},
-		&expr.Verdict{Kind: expr.VerdictDrop},
-	}}
-}
-
 // Close removes the filter from every interface.
 func (f *Filter) Close() error {
 	f.mu.Lock()
@@ -120,7 +139,12 @@ func (f *Filter) Close() error {
 		return nil
 	}
 	f.closed = true
-	return explain("remove the ingress filter", f.commit(func(c *nftables.Conn) { c.DelTable(f.table) }))
+	return explain("remove the ingress filter", f.commit(f.remove))
+}
+
+func (f *Filter) remove(c *nftables.Conn) {
+	c.DelTable(f.table)
+	c.DelTable(c.AddTable(f.fence))
 }
 
 // commit makes the changes in one transaction. That begins by adding the table,

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/manetd/manetd/testbed/lab"
@@ -26,16 +27,28 @@ type Contender struct {
 // from build, and only when it is to run.
 func Contenders(build func() (lab.Manetd, error)) []Contender {
 	return []Contender{
-		manetd("manetd", build),
+		manetd("manetd", build, func() ([]string, error) { return nil, nil }),
+		manetd("manetd-keyed", build, sync.OnceValues(func() ([]string, error) {
+			binary, err := build()
+			if err != nil {
+				return nil, err
+			}
+			key, err := binary.Keygen(context.Background(), os.TempDir())
+			return []string{"--key-file", key}, err
+		})),
 		babeld("babeld", 20*time.Second),
 		babeld("babeld-tuned", 5*time.Second, "-h", "0.5"),
 		batmand(),
 	}
 }
 
-func manetd(name string, build func() (lab.Manetd, error), flags ...string) Contender {
+func manetd(name string, build func() (lab.Manetd, error), makeFlags func() ([]string, error)) Contender {
 	return Contender{Name: name, start: func(ctx context.Context, node *lab.Node) (*lab.Process, error) {
 		binary, err := build()
+		if err != nil {
+			return nil, err
+		}
+		flags, err := makeFlags()
 		if err != nil {
 			return nil, err
 		}

@@ -33,6 +33,17 @@ func Build(ctx context.Context, dir string, buildFlags ...string) (Manetd, error
 	return Manetd(binary), err
 }
 
+// Keygen saves a new key in a file in dir, and returns the file's path.
+func (m Manetd) Keygen(ctx context.Context, dir string) (string, error) {
+	file, err := os.CreateTemp(dir, "*.key")
+	if err != nil {
+		return "", err
+	}
+	cmd := exec.CommandContext(ctx, string(m), "keygen")
+	cmd.Stdout = file
+	return file.Name(), errors.Join(cmd.Run(), file.Close())
+}
+
 // command returns a manetd command for the node, deaf to the settings of any
 // manetd that is installed on the machine.
 func (m Manetd) command(ctx context.Context, node *Node, args ...string) *exec.Cmd {
@@ -42,8 +53,9 @@ func (m Manetd) command(ctx context.Context, node *Node, args ...string) *exec.C
 	return cmd
 }
 
-// RunCommand returns the "manetd run" that Start runs: an open mesh on all of
-// the node's radios, with the node's name and address, and then the flags.
+// RunCommand returns the "manetd run" that Start runs: on all of the node's
+// radios, with its name and address, and then the flags. Without --key-file
+// among those, the mesh is open.
 func (m Manetd) RunCommand(ctx context.Context, node *Node, flags ...string) (*exec.Cmd, error) {
 	// An empty file keeps the one in /etc from being read.
 	config := filepath.Join(node.Dir, "manetd.yaml")
@@ -51,8 +63,11 @@ func (m Manetd) RunCommand(ctx context.Context, node *Node, flags ...string) (*e
 		return nil, err
 	}
 	args := []string{
-		"run", "--open", "--config", config, "--name", node.Name,
+		"run", "--config", config, "--name", node.Name,
 		"--address", node.Prefix().String(), "--state-dir", filepath.Join(node.Dir, "state"),
+	}
+	if !slices.Contains(flags, "--key-file") {
+		args = append(args, "--open")
 	}
 	for _, radio := range node.Radios {
 		args = append(args, "--interface", radio.Name)
@@ -139,10 +154,16 @@ func askJSON[T any](ctx context.Context, d *Daemon, command string) (answer T, e
 
 // Status is part of what "manetd status" prints.
 type Status struct {
-	Name     string     `json:"name"`
-	Address  netip.Addr `json:"address"`
+	Name      string     `json:"name"`
+	Address   netip.Addr `json:"address"`
+	Keys      int        `json:"keys"`
+	Strangers []struct {
+		MAC    string `json:"mac"`
+		Reason string `json:"reason"`
+	} `json:"strangers"`
 	Counters struct {
 		LinkBreaks      uint64 `json:"link_breaks"`
+		FramesRefused   uint64 `json:"frames_refused"`
 		FramesMalformed uint64 `json:"frames_malformed"`
 	} `json:"counters"`
 }
