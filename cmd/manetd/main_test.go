@@ -83,7 +83,7 @@ func host(n byte) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, n}) }
 func TestTables(t *testing.T) {
 	serve(t, fakeDaemon{
 		status: control.Status{
-			Name: "barn", Version: "v1.0.0", Address: host(1), Prefix: netip.MustParsePrefix("10.77.0.0/16"),
+			Name: "barn", Version: "v1.0.0", Address: host(1), Address6: netip.MustParseAddr("fd8e:2b61:c7d4::a4d:1"), Prefix: netip.MustParsePrefix("10.77.0.0/16"),
 			Uptime: 50 * time.Hour, Gateway: true, Neighbors: 2, Routes: 3,
 			Interfaces: []control.Interface{{Name: "wlan0", Up: true, MAC: "02:00:00:00:00:01", MTU: 1500}, {Name: "wlan1"}},
 			Cache:      control.CacheStatus{Objects: 1, Bytes: 1536, Problem: "disk\tfull\x1b[2J"},
@@ -101,6 +101,7 @@ func TestTables(t *testing.T) {
 	})
 	wantOutput(t, "status", `Name       barn
 Address    10.77.0.1 in 10.77.0.0/16
+IPv6       fd8e:2b61:c7d4::a4d:1
 Version    v1.0.0
 Uptime     2d2h
 Mesh       open to anyone in range

@@ -26,10 +26,14 @@ func describeStatus(status control.Status) string {
 	summary := table{
 		{"Name", status.Name},
 		{"Address", fmt.Sprintf("%s in %s", status.Address, status.Prefix.Masked())},
+		{"IPv6", status.Address6.String()},
 		{"Version", status.Version},
 		{"Uptime", describeUptime(status.Uptime)},
 		{"Mesh", describeKeys(status.Keys)},
 		{"Gateway", gateway},
+	}
+	if status.Exit.IsValid() {
+		summary.add("Exit", status.Exit.String())
 	}
 	for _, link := range status.Interfaces {
 		summary.add("Interface", describeInterface(link))
@@ -40,6 +44,9 @@ func describeStatus(status control.Status) string {
 	}
 	summary.add("Routes", strconv.Itoa(status.Routes))
 	summary.add("Cache", describeCache(status.Cache))
+	for _, warning := range status.Warnings {
+		summary.add("Warning", warning.Message)
+	}
 	return summary.String() + describeCounters(status.Counters)
 }
 

@@ -19,12 +19,20 @@ type Config struct {
 	Interfaces   []string
 	KeyFile      string // empty in an open mesh
 	Open         bool
+	Join         string // "ibss" or "mesh"; empty uses the links as found
+	SSID         string
+	Channel      int
+	Country      string       // two capitals; empty leaves it as it is
 	Address      netip.Prefix // zero when not given: the node picks one and keeps it
 	Name         string       // a DNS label in lower case
 	StateDir     string
 	Socket       string
 	Gateway      bool
 	GatewayAllow []netip.Prefix // private destinations that the mesh may reach all the same
+	GatewayProbe netip.AddrPort // zero when the gateway is to probe nothing
+	DefaultRoute bool
+	Announce     []netip.Prefix
+	DNS          bool // run the responder for NAME.mesh
 	Proxy        netip.AddrPort
 	CacheSize    int64 // in bytes; 0 stores nothing
 	CacheObjects int   // 0 is no limit
@@ -39,6 +47,9 @@ func Default() Config {
 	host, _ := os.Hostname() // without one, nameFromHost has a fallback
 	return Config{
 		Name:         nameFromHost(host),
+		SSID:         "manetd",
+		Channel:      1,
+		DNS:          true,
 		StateDir:     "/var/lib/manetd",
 		Socket:       "/run/manetd/control.sock",
 		Proxy:        netip.MustParseAddrPort("127.0.0.1:3128"),

@@ -15,6 +15,7 @@ const (
 	variablePrefix = "MANETD_"
 	socketKey      = "socket"
 
+	maxAnnounced       = 16
 	maxInterfaces      = 16
 	maxAllowedPrefixes = 256
 )
@@ -35,6 +36,14 @@ func settings(c *Config) []setting {
 			keyLocation(&c.KeyFile)},
 		{"open", "run a mesh that anyone in range can join and read",
 			toggle(&c.Open)},
+		{"join", "put the radios in `MODE` ibss or mesh (802.11s) and join (default: use them as found)",
+			single(&c.Join, parseJoin, verbatim)},
+		{"ssid", "the `NAME` of the network to join",
+			single(&c.SSID, parseSSID, verbatim)},
+		{"channel", "the Wi-Fi channel's `NUMBER`",
+			single(&c.Channel, parseChannel, strconv.Itoa).as(kindNumber)},
+		{"country", "the `CODE` of the country whose radio rules apply, such as DE (default: as set on the host)",
+			single(&c.Country, parseCountry, verbatim)},
 		{"address", "the node's address and the mesh's prefix, as `ADDR/BITS` (default: chosen from 10.77.0.0/16)",
 			single(&c.Address, parseAddress, formatAddress)},
 		{"name", "the node's `NAME`, taken from the host name unless given",
@@ -47,6 +56,14 @@ func settings(c *Config) []setting {
 			toggle(&c.Gateway)},
 		{"gateway-allow", "let the mesh reach the private `PREFIX` through this gateway (repeatable)",
 			list(&c.GatewayAllow, parsePrefix, netip.Prefix.String, maxAllowedPrefixes)},
+		{"gateway-probe", "test a gateway's uplink by connecting to `ADDR:PORT` (default: probe nothing)",
+			single(&c.GatewayProbe, parseProbe, formatProbe)},
+		{"default-route", "send this node's outside traffic to the nearest working gateway",
+			toggle(&c.DefaultRoute)},
+		{"announce", "let the attached network `PREFIX` use the mesh, and be reached from it (repeatable)",
+			list(&c.Announce, parseAnnounced, netip.Prefix.String, maxAnnounced)},
+		{"dns", "answer DNS queries for NAME.mesh",
+			toggle(&c.DNS)},
 		{"proxy", "serve the HTTP proxy on `ADDR:PORT`",
 			single(&c.Proxy, parseListenAddress, netip.AddrPort.String)},
 		{"cache-size", "store up to `SIZE` of objects; 0 stores nothing",

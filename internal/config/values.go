@@ -115,6 +115,32 @@ func parsePrefix(text string) (netip.Prefix, error) {
 	return prefix, nil
 }
 
+func parseAnnounced(text string) (netip.Prefix, error) {
+	prefix, err := parsePrefix(text)
+	if err == nil && (!prefix.Addr().Is4() || prefix.Bits() < shortestMeshPrefix || !prefix.Addr().IsGlobalUnicast()) {
+		err = errors.New("want an IPv4 network no wider than /8, such as 192.168.4.0/24")
+	}
+	return prefix, err
+}
+
+func parseProbe(text string) (netip.AddrPort, error) {
+	if text == "" {
+		return netip.AddrPort{}, nil
+	}
+	target, err := netip.ParseAddrPort(text)
+	if err != nil || target.Port() == 0 {
+		return target, errors.New("want the IP address and TCP port of a host beyond the uplink, such as 192.0.2.1:443")
+	}
+	return target, nil
+}
+
+func formatProbe(target netip.AddrPort) string {
+	if !target.IsValid() {
+		return ""
+	}
+	return target.String()
+}
+
 func parseListenAddress(text string) (netip.AddrPort, error) {
 	address, err := netip.ParseAddrPort(text)
 	if err != nil || address.Port() == 0 {

@@ -95,6 +95,7 @@ func TestClientGetsWhatTheDaemonSays(t *testing.T) {
 	want := fakeDaemon{
 		status: Status{
 			Name: "barn", Address: self, Prefix: netip.MustParsePrefix("10.77.0.0/16"), Uptime: time.Minute,
+			Warnings:   []Warning{{Code: "name-conflict"}},
 			Strangers:  []Stranger{{MAC: "02:00:00:00:00:09", Reason: "open"}},
 			Interfaces: []Interface{{Name: "wlan0", Up: true, MTU: 1500}},
 			Counters:   map[string]uint64{"link_breaks": math.MaxUint64},
@@ -118,7 +119,7 @@ func TestClientGetsWhatTheDaemonSays(t *testing.T) {
 func TestStatusJSON(t *testing.T) {
 	got, err := json.Marshal(Status{Address: netip.MustParseAddr("10.77.0.1"), Uptime: 2500 * time.Millisecond})
 	must(t, err)
-	const want = `{"name":"","version":"","address":"10.77.0.1","prefix":"","gateway":false,"interfaces":[],"keys":0,"strangers":[],` +
+	const want = `{"name":"","version":"","address":"10.77.0.1","address6":"","prefix":"","gateway":false,"interfaces":[],"keys":0,"strangers":[],"warnings":[],` +
 		`"neighbors":0,"routes":0,"cache":{"objects":0,"bytes":0},"counters":{},"uptime_seconds":2}`
 	if string(got) != want {
 		t.Errorf("got  %s\nwant %s", got, want)

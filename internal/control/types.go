@@ -22,12 +22,15 @@ type Status struct {
 	Name       string            `json:"name"`
 	Version    string            `json:"version"`
 	Address    netip.Addr        `json:"address"`
+	Address6   netip.Addr        `json:"address6"`
 	Prefix     netip.Prefix      `json:"prefix"`
 	Uptime     time.Duration     `json:"-"` // travels as uptime_seconds
 	Gateway    bool              `json:"gateway"`
+	Exit       netip.Addr        `json:"exit,omitzero"` // the gateway that new outside flows take
 	Interfaces []Interface       `json:"interfaces"`
 	Keys       int               `json:"keys"` // 0 in an open mesh, 2 while the key changes
 	Strangers  []Stranger        `json:"strangers"`
+	Warnings   []Warning         `json:"warnings"`
 	Neighbors  int               `json:"neighbors"`
 	Routes     int               `json:"routes"`
 	Cache      CacheStatus       `json:"cache"`
@@ -40,6 +43,12 @@ type Interface struct {
 	Up   bool   `json:"up"`
 	MAC  string `json:"mac"`
 	MTU  int    `json:"mtu"`
+}
+
+// Warning is something wrong with the node now.
+type Warning struct {
+	Code    string `json:"code"`    // stable, for scripts
+	Message string `json:"message"` // the cause and the fix
 }
 
 // Stranger is a node in range that this one cannot talk to.
@@ -69,10 +78,11 @@ type Neighbor struct {
 	Address   netip.Addr `json:"address"`
 	Interface string     `json:"interface"`
 	MAC       string     `json:"mac"`
-	State     string     `json:"state"`  // "up", "suspect" or "broken"
-	Loss      float64    `json:"loss"`   // 0 to 1
-	RTTMillis float64    `json:"rtt_ms"` // 0 until measured
-	Cost      float64    `json:"cost"`   // in hops
+	State     string     `json:"state"`                // "up", "suspect" or "broken"
+	Loss      float64    `json:"loss"`                 // 0 to 1
+	RTTMillis float64    `json:"rtt_ms"`               // 0 until measured
+	SignalDBm int        `json:"signal_dbm,omitempty"` // absent if the driver gives none
+	Cost      float64    `json:"cost"`                 // in hops
 }
 
 // statusFields is Status without its methods, which would otherwise recurse.
@@ -85,7 +95,7 @@ type statusJSON struct {
 
 // MarshalJSON writes the uptime in whole seconds, and never a null.
 func (s Status) MarshalJSON() ([]byte, error) {
-	s.Interfaces, s.Strangers = orEmpty(s.Interfaces), orEmpty(s.Strangers)
+	s.Interfaces, s.Strangers, s.Warnings = orEmpty(s.Interfaces), orEmpty(s.Strangers), orEmpty(s.Warnings)
 	if s.Counters == nil {
 		s.Counters = map[string]uint64{}
 	}

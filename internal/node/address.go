@@ -10,9 +10,29 @@ import (
 	"strings"
 
 	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/pkg/dsr"
 )
 
 var defaultPrefix = netip.MustParsePrefix("10.77.0.0/16")
+
+// uniqueLocal is the mesh's IPv6 prefix, drawn once as RFC 4193 asks. A node's
+// address in it ends in its IPv4 address, so routes serve both.
+var uniqueLocal = netip.MustParsePrefix("fd8e:2b61:c7d4::/96")
+
+func address6(node netip.Addr) netip.Addr {
+	bytes := uniqueLocal.Addr().As16()
+	copy(bytes[12:], node.AsSlice())
+	return netip.AddrFrom16(bytes)
+}
+
+// nodeOf is the inverse of address6. It returns zero for an address outside the prefix.
+func nodeOf(address netip.Addr) dsr.Addr {
+	if !uniqueLocal.Contains(address) {
+		return dsr.Addr{}
+	}
+	bytes := address.As16()
+	return dsr.Addr(bytes[12:])
+}
 
 // ownAddress returns the configured address, or else the one that the node chose at its first start.
 func ownAddress(cfg config.Config, log *slog.Logger) (netip.Prefix, error) {

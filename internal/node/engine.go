@@ -37,6 +37,8 @@ type engine struct {
 	timer     *time.Timer
 	armed     time.Time // when the timer fires; zero if it will not
 	stopped   bool
+	providers []dsr.Provider
+	border    border
 	waiters   waiters
 	journal   journal
 	pace      pace
@@ -50,6 +52,7 @@ func newEngine(address netip.Prefix, cfg config.Config, keys []seal.Key, tunnel 
 		ports: make([]*port, len(cfg.Interfaces)), keys: keys, waiters: waiters{}, journal: journal{log: log},
 	}
 	options := dsr.Options{Address: e.self, Config: cfg.Routing, MTU: ethernetMTU, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
+	options.Provider = e.provide
 	if cfg.Backups {
 		options.Backups = dbr2p.New(e.self, cfg.Routing, cfg.BackupWindow)
 	}
@@ -100,9 +103,8 @@ func (e *engine) readTunnel() error {
 		}
 		e.step(func(now time.Time) {
 			for _, packet := range packets {
-				// What the kernel forwards here for other hosts stays out of the mesh.
-				if src, dst, ok := ipv4Ends(packet); ok && src == e.self && e.isHost(dst) {
-					e.router.Send(now, packet, dst, &e.out)
+				if to, ok := e.route(now, packet); ok {
+					e.router.Send(now, packet, to, &e.out)
 				}
 			}
 		})
@@ -116,18 +118,6 @@ func unlessClosed(err error) error {
 	return err
 }
 
-func ipv4Ends(packet []byte) (src, dst dsr.Addr, ok bool) {
-	if len(packet) < 20 || packet[0]>>4 != 4 {
-		return src, dst, false
-	}
-	return dsr.Addr(packet[12:]), dsr.Addr(packet[16:]), true
-}
-
-// isHost reports whether a is in the mesh's prefix, and not its broadcast address.
-func (e *engine) isHost(a dsr.Addr) bool {
-	return e.prefix.Contains(a.IP()) && e.prefix.Contains(a.IP().Next())
-}
-
 func (e *engine) flush(now time.Time) {
 	if e.pace.count(now, len(e.out.Frames)+len(e.out.Deliveries)) {
 		ifaces.PreferBatches(e.pace.heavy)
@@ -139,8 +129,7 @@ func (e *engine) flush(now time.Time) {
 	}
 	e.packets = e.packets[:0]
 	for _, d := range e.out.Deliveries {
-		// The mesh may reach this node, and nothing that lies behind it.
-		if src, dst, ok := ipv4Ends(d.Packet); ok && dst == e.self && e.isHost(src) {
+		if e.accepts(now, d) {
 			e.packets = append(e.packets, d.Packet)
 		}
 	}
@@ -156,6 +145,16 @@ func (e *engine) flush(now time.Time) {
 	e.out.Reset()
 }
 
-func (e *engine) offer(service string, offered bool) {
-	e.step(func(time.Time) { e.router.Offer(service, offered) })
+// offer adds a provider of services. It is called with the engine's lock held, and must not block.
+func (e *engine) offer(provider dsr.Provider) {
+	e.step(func(time.Time) { e.providers = append(e.providers, provider) })
+}
+
+func (e *engine) provide(service string) (detail string, offered bool) {
+	for _, provider := range e.providers {
+		if detail, offered = provider(service); offered {
+			break
+		}
+	}
+	return detail, offered
 }

@@ -17,6 +17,12 @@ import (
 type mesh struct{ engine *engine }
 
 func (m mesh) Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error) {
+	node, _, err := m.Seek(ctx, service, except)
+	return node, err
+}
+
+// Seek is Find, with what the provider says about its offer.
+func (m mesh) Seek(ctx context.Context, service string, except []netip.Addr) (node netip.Addr, detail string, err error) {
 	e := m.engine
 	var skip []dsr.Addr
 	for _, a := range except {
@@ -26,11 +32,11 @@ func (m mesh) Find(ctx context.Context, service string, except []netip.Addr) (ne
 		found, err := e.await(ctx, question{service: service}, func(now time.Time) { e.router.Seek(now, service, skip, &e.out) })
 		switch {
 		case err != nil:
-			return netip.Addr{}, err
+			return node, "", err
 		case found.Kind != dsr.ServiceFound:
-			return netip.Addr{}, fmt.Errorf("no node offers %q", service)
+			return node, "", fmt.Errorf("no node offers %q", service)
 		case !slices.Contains(skip, found.Node): // else this was the answer to another caller's search
-			return found.Node.IP(), nil
+			return found.Node.IP(), found.Detail, nil
 		}
 	}
 }

@@ -41,11 +41,13 @@ type node struct {
 	engine *engine
 	radios *radios
 	cache  *cache.Cache
+	edge   *edge
+	health *health
 }
 
 // Run serves until ctx ends, and then undoes all that it did to the host.
 func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) (err error) {
-	n := &node{config: cfg, version: version, log: log, startedAt: time.Now()}
+	n := &node{config: cfg, version: version, log: log, startedAt: time.Now(), health: newHealth(log)}
 	if n.address, err = ownAddress(cfg, log); err != nil {
 		return err
 	}
@@ -68,13 +70,6 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 		return err
 	}
 	defer func() { err = errors.Join(err, filter.Close()) }()
-	if err := filter.Fence(TunnelName); err != nil {
-		return err
-	}
-	guard := filter.Isolate
-	if cfg.Open {
-		guard = filter.Guard
-	}
 	server, err := control.Listen(cfg.Socket)
 	if err != nil {
 		return err
@@ -83,8 +78,16 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 
 	n.engine = newEngine(n.address, cfg, keys, tunnel, log)
 	defer n.engine.stop()
-	n.radios = newRadios(cfg.Interfaces, n.address.Masked(), guard, n.engine, log)
+	n.radios = newRadios(cfg, n.address.Masked(), filter, n.engine, n.health, log)
 	defer n.radios.close()
+	if n.edge, err = n.openEdge(filter); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, n.edge.close()) }()
+	serveNames, err := n.openNames(ctx)
+	if err != nil {
+		return err
+	}
 	serveCache, err := n.openCache(ctx)
 	if err != nil {
 		return err
@@ -100,6 +103,8 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	tasks.Go(n.engine.readTunnel)
 	tasks.Go(func() error { n.rereadKeys(ctx, hangups); return nil })
 	tasks.Go(func() error { n.radios.watch(ctx); return nil })
+	tasks.Go(func() error { return n.edge.run(ctx) })
+	tasks.Go(func() error { return serveNames(ctx) })
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
 	return tasks.Wait()
@@ -126,7 +131,6 @@ func (n *node) openCache(ctx context.Context) (serve func(context.Context) error
 		proxy.Close()
 		return nil, fmt.Errorf("peer port: %w", err)
 	}
-	n.engine.offer(cache.GatewayService, cfg.Gateway)
 	return func(ctx context.Context) error { return n.cache.Serve(ctx, proxy, peers) }, nil
 }
 

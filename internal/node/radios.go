@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/manetd/manetd/internal/config"
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
@@ -17,6 +18,7 @@ type radios struct {
 	mesh   netip.Prefix
 	guard  func(iface string) error // hides an interface's frames from the kernel
 	engine *engine
+	health *health
 	log    *slog.Logger
 
 	mu      sync.Mutex // guards all
@@ -30,9 +32,12 @@ type radio struct {
 	missed bool         // its absence has been logged
 }
 
-func newRadios(names []string, mesh netip.Prefix, guard func(string) error, e *engine, log *slog.Logger) *radios {
-	r := &radios{mesh: mesh, guard: guard, engine: e, log: log}
-	for _, name := range names {
+func newRadios(cfg config.Config, mesh netip.Prefix, filter *ifaces.Filter, e *engine, h *health, log *slog.Logger) *radios {
+	r := &radios{mesh: mesh, guard: filter.Isolate, engine: e, health: h, log: log}
+	if cfg.Open {
+		r.guard = filter.Guard
+	}
+	for _, name := range cfg.Interfaces {
 		r.all = append(r.all, radio{name: name})
 	}
 	return r
@@ -125,3 +130,6 @@ func (r *radios) describe() (list []control.Interface, oversized uint64) {
 	}
 	return list, oversized
 }
+
+// signal returns the strength in dBm at which a neighbour was last heard, or 0 if that is not known.
+func (r *radios) signal(int, ifaces.MAC) int { return 0 }

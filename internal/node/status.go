@@ -30,6 +30,7 @@ func (n *node) Status() control.Status {
 	return control.Status{
 		Name: n.config.Name, Version: n.version, Address: n.address.Addr(), Prefix: n.address.Masked(),
 		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces, Keys: keys, Strangers: heard,
+		Address6: address6(n.address.Addr()), Exit: n.edge.exit(), Warnings: n.health.list(),
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
 		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem},
 	}
@@ -61,7 +62,8 @@ func (n *node) Neighbors() []control.Neighbor {
 	for i, h := range heard {
 		neighbors[i] = control.Neighbor{
 			Address: h.Address.IP(), Interface: n.config.Interfaces[h.Port.Interface], MAC: ifaces.MAC(h.Port.MAC).String(),
-			State: h.State.String(), Loss: h.Loss, RTTMillis: float64(h.RTT.Microseconds()) / 1000, Cost: float64(h.Cost) / float64(dsr.Hop),
+			SignalDBm: n.radios.signal(h.Port.Interface, ifaces.MAC(h.Port.MAC)),
+			State:     h.State.String(), Loss: h.Loss, RTTMillis: float64(h.RTT.Microseconds()) / 1000, Cost: float64(h.Cost) / float64(dsr.Hop),
 		}
 	}
 	return neighbors

@@ -116,9 +116,10 @@ func drawPacket(t *rapid.T) packet {
 		p.reports = append(p.reports, linkReport{Link{letter("C"), letter("D")}, Cost(cost)})
 	}
 	p.number, p.hopNumber, p.receipt = drawMaybe(t, rapid.Uint32()), drawMaybe(t, rapid.Uint16()), drawMaybe(t, rapid.Uint64())
-	p.offer, p.targetOnly, p.backup = drawMaybe(t, service), flip(), flip()
+	p.targetOnly, p.backup = flip(), flip()
 	if flip() {
 		p.query = some(query{service.Draw(t, "service"), drawPath(t, 0, MaxExcept)})
+		p.offer = some(offer{service.Draw(t, "service"), string(make([]byte, upTo(MaxDetail)))})
 		p.linkFail = some(linkFail{letter("E"), flip(), flip()})
 	}
 	return p

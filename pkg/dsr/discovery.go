@@ -9,7 +9,8 @@ import (
 type discovery struct {
 	target Addr
 	query  maybe[query]
-	best   Path // the cheapest route to a provider so far
+	best   Path   // the cheapest route to a provider so far
+	detail string // of its offer
 
 	startedAt time.Time
 	until     time.Time // when nobody needs the answer any more
@@ -112,7 +113,7 @@ func (r *Router) advanceDiscoveries() {
 		case r.now.Before(d.due):
 			return false
 		case d.best != nil:
-			r.emit(Event{Kind: ServiceFound, Service: d.query.value.service, Node: d.best.Last(), Path: d.best})
+			r.emit(Event{Kind: ServiceFound, Service: d.query.value.service, Detail: d.detail, Node: d.best.Last(), Path: d.best})
 		case r.now.Before(d.until):
 			r.ask(d)
 			return false

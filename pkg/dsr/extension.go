@@ -20,6 +20,8 @@ const (
 const (
 	// MaxServiceName is the longest name of a service, in bytes.
 	MaxServiceName = 128
+	// MaxDetail is the most that a provider can say about its offer, in bytes.
+	MaxDetail = 96
 	// MaxExcept is how many providers a search can pass over.
 	MaxExcept = 16
 )
@@ -36,7 +38,7 @@ type extensions struct {
 	reports []linkReport
 	// query makes a Route Request one for a service; offer marks its replies.
 	query maybe[query]
-	offer maybe[string]
+	offer maybe[offer]
 	// targetOnly forbids answers from caches.
 	targetOnly bool
 	// backup makes a Route Reply a BR-setup, and asks for one in a Route Request.
@@ -55,6 +57,8 @@ type query struct {
 	except  []Addr
 }
 
+type offer struct{ service, detail string }
+
 type linkFail struct {
 	destination Addr // of the packets that are stuck
 	answered    bool // someone has another way for them
@@ -67,7 +71,7 @@ func isExtension(option []byte) bool {
 }
 
 // leastContent is the size of each extension's fixed part.
-var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 1, extLinkFail: 5}
+var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 5}
 
 func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	if len(content) < leastContent[kind] {
@@ -93,11 +97,11 @@ func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 		}
 		p.query = some(query{string(content[2 : 2+name]), p.decodeAddrs(content[2+name:][:4*except])})
 	case extOffer:
-		name := int(content[0])
-		if name > MaxServiceName || len(content) < 1+name {
+		name, detail := int(content[0]), int(content[1])
+		if name > MaxServiceName || detail > MaxDetail || len(content) < 2+name+detail {
 			return false
 		}
-		p.offer = some(string(content[1 : 1+name]))
+		p.offer = some(offer{string(content[2:][:name]), string(content[2+name:][:detail])})
 	case extTargetOnly:
 		p.targetOnly = true
 	case extBackup:
@@ -127,8 +131,9 @@ func (x *extensions) appendExtensions(b []byte) []byte {
 		b = append(b, byte(len(q.service)), byte(len(q.except)))
 		b = appendAddrs(append(b, q.service...), q.except...)
 	}
-	if name := x.offer.value; x.offer.present {
-		b = append(append(beginExtension(b, extOffer, 1+len(name)), byte(len(name))), name...)
+	if o := x.offer.value; x.offer.present {
+		b = beginExtension(b, extOffer, 2+len(o.service)+len(o.detail))
+		b = append(append(append(b, byte(len(o.service)), byte(len(o.detail))), o.service...), o.detail...)
 	}
 	if x.targetOnly {
 		b = beginExtension(b, extTargetOnly, 0)

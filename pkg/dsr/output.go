@@ -42,7 +42,7 @@ const (
 	RouteNotFound                        // Node: a discovery was given up
 	RouteChanged                         // Node, Path: this node's packets take a new route
 	ReplyReceived                        // Node (the replier), Path: a Route Reply has come home
-	ServiceFound                         // Service, Node, Path
+	ServiceFound                         // Service, Detail, Node, Path
 	ServiceNotFound                      // Service
 	LinkSuspect                          // Node: a neighbour's acknowledgement is late
 	LinkBroken                           // Node, Took: a neighbour is gone
@@ -55,6 +55,7 @@ type Event struct {
 	Node    Addr
 	Path    Path
 	Service string
+	Detail  string
 	Took    time.Duration
 }
 

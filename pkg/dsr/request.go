@@ -81,10 +81,8 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		return
 	}
 	seen.ways = append(seen.ways, way)
-	if p.query.present && r.provides(p.query.value) {
-		answer := r.newReply(way.Reversed(), Path{r.self})
-		answer.offer = some(p.query.value.service)
-		r.dispatch(&answer, 0)
+	if p.query.present {
+		r.answerQuery(p.query.value, way)
 	}
 	if seen.answered = r.answerFromCache(p, way); !seen.answered {
 		r.relayRequest(p, seen, way)

@@ -24,6 +24,8 @@ type Options struct {
 	Random *rand.Rand
 	// Backups turns backup routes on; nil leaves plain DSR.
 	Backups Backups
+	// Provider answers searches for services; nil offers none.
+	Provider Provider
 }
 
 // A Router is one node's DSR.
@@ -57,7 +59,7 @@ type Router struct {
 	delayed       []delayedPacket // sorted by time
 	collections   []collection
 	standBys      []standBy
-	services      map[string]bool
+	provider      Provider
 
 	requestBudget, complaintBudget time.Time
 	settled                        uint64 // the knowledge that settle last acted on
@@ -78,7 +80,7 @@ func NewRouter(o Options) *Router {
 		warned:    newTable[warning, time.Time](maxWarnings, nil),
 		requests:  newTable[Addr, *initiator](o.Config.RequestTableSize, nil),
 		requestID: uint16(o.Random.Uint32()),
-		services:  map[string]bool{},
+		provider:  o.Provider,
 	}
 	r.neighbors = newTable(maxNeighbors, func(_ Addr, n *neighbor) { r.abandon(n) })
 	if r.caches = []RouteCache{r.cache}; r.backups != nil {

@@ -271,10 +271,10 @@ func TestARestartedNodeCarriesOn(t *testing.T) {
 
 func TestTheNearestProviderIsFound(t *testing.T) {
 	for seed := range uint64(20) {
-		m := meshtest.New(seed, meshtest.Line(9), nil)
-		for _, node := range []int{1, 7, 9} {
-			m.Nodes[node].Offer("gateway", true)
-		}
+		m := meshtest.New(seed, meshtest.Line(9), func(o *dsr.Options) {
+			offers := slices.Contains(meshtest.Path(1, 7, 9), o.Address)
+			o.Provider = func(service string) (string, bool) { return "fast", offers && service == "gateway" }
+		})
 		seek := func(except ...int) dsr.Event {
 			m.Do(5, func(r *dsr.Router, out *dsr.Output) { r.Seek(m.Now, "gateway", meshtest.Path(except...), out) })
 			m.Run(3 * time.Second)
@@ -282,7 +282,7 @@ func TestTheNearestProviderIsFound(t *testing.T) {
 			m.Nodes[5].Events = nil
 			return events[0]
 		}
-		if got := seek(); got.Kind != dsr.ServiceFound || got.Node != meshtest.Addr(7) {
+		if got := seek(); got.Detail != "fast" || got.Node != meshtest.Addr(7) {
 			t.Errorf("seed %d: got %+v, want node 7", seed, got)
 		}
 		if got := seek(1, 7); got.Node != meshtest.Addr(9) {

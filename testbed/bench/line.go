@@ -26,7 +26,7 @@ func measureIdle(ctx context.Context, t trial) ([]float64, error) {
 }
 
 func bulk() Measure {
-	return Measure{Name: "tcp", run: measureBulk, rows: []row{
+	return Measure{Name: "tcp", trials: repeats, run: measureBulk, rows: []row{
 		{title: "TCP over three hops, Mbit/s", ratio: true},
 		{title: "a relay's memory, MB", decimals: 1, ratio: true},
 	}}

@@ -1,0 +1,54 @@
+package node
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/manetd/manetd/pkg/dsr"
+)
+
+// A border handles the IPv4 packets that have an end outside the mesh. It is
+// called with the engine's lock held, and must not block.
+type border interface {
+	// Outbound returns the node that a packet from the tunnel goes to, or false if it has dropped or kept the packet.
+	Outbound(now time.Time, packet []byte) (to dsr.Addr, ok bool)
+	// Inbound reports whether a packet that a node has sent here may go to the kernel.
+	Inbound(now time.Time, from dsr.Addr, packet []byte) bool
+}
+
+// route returns the node that a packet from the tunnel goes to.
+func (e *engine) route(now time.Time, packet []byte) (to dsr.Addr, ok bool) {
+	if src, dst, inside := e.meshEnds(packet); inside {
+		return dst, src == e.self
+	}
+	if e.border == nil || !isIPv4(packet) {
+		return to, false
+	}
+	return e.border.Outbound(now, packet)
+}
+
+// accepts reports whether a delivery may go to the kernel.
+func (e *engine) accepts(now time.Time, d dsr.Delivery) bool {
+	if _, dst, inside := e.meshEnds(d.Packet); inside {
+		return dst == e.self
+	}
+	return e.border != nil && isIPv4(d.Packet) && e.border.Inbound(now, d.From, d.Packet)
+}
+
+func isIPv4(packet []byte) bool { return len(packet) >= 20 && packet[0]>>4 == 4 }
+
+// meshEnds returns the nodes at a packet's two ends, if both are in the mesh.
+func (e *engine) meshEnds(packet []byte) (src, dst dsr.Addr, inside bool) {
+	switch {
+	case isIPv4(packet):
+		src, dst = dsr.Addr(packet[12:]), dsr.Addr(packet[16:])
+	case len(packet) >= 40 && packet[0]>>4 == 6:
+		src, dst = nodeOf(netip.AddrFrom16([16]byte(packet[8:]))), nodeOf(netip.AddrFrom16([16]byte(packet[24:])))
+	}
+	return src, dst, e.isHost(src) && e.isHost(dst)
+}
+
+// isHost reports whether a is in the mesh's prefix, and not its broadcast address.
+func (e *engine) isHost(a dsr.Addr) bool {
+	return e.prefix.Contains(a.IP()) && e.prefix.Contains(a.IP().Next())
+}
