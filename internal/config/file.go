@@ -135,7 +135,7 @@ func (e entries) add(written string, texts []string) error {
 			return fmt.Errorf("%s: the value is in an unknown encoding; save the file as UTF-8", s.key)
 		}
 		// A daemon's working directory is not the one its operator has in mind.
-		if s.value.kind == kindPath && !filepath.IsAbs(strings.TrimSpace(text)) {
+		if s.value.kind == kindPath && text != "" && !filepath.IsAbs(strings.TrimSpace(text)) {
 			return fmt.Errorf("%s: got %.80q, want a path that begins with /", s.key, text)
 		}
 	}

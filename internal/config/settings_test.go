@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/manetd/manetd/internal/seal"
+
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/manetd/manetd/pkg/dsr"
@@ -52,6 +54,9 @@ func TestManualExamplesWouldRun(t *testing.T) {
 	for _, example := range examples {
 		cfg, err := loadFile(t, "example."+example[1], example[2])
 		if err == nil {
+			if cfg.KeyFile != "" {
+				cfg.KeyFile = keyFile(t, seal.NewKeyText(), 0o600)
+			}
 			err = cfg.Check()
 		}
 		if err != nil {
