@@ -9,8 +9,9 @@ import (
 type discovery struct {
 	target Addr
 	query  maybe[query]
-	best   Path   // the cheapest route to a provider so far
-	detail string // of its offer
+	best   Path          // the cheapest route to a provider so far
+	detail string        // of its offer
+	claim  maybe[uint64] // set if the service is this node's name: the frames received before
 
 	startedAt time.Time
 	until     time.Time // when nobody needs the answer any more
@@ -59,7 +60,9 @@ func (r *Router) start(d *discovery, patience time.Duration) bool {
 	if len(r.discoveries) >= maxDiscoveries {
 		return false
 	}
-	r.counters.Discoveries++
+	if !d.claim.present {
+		r.counters.Discoveries++
+	}
 	d.startedAt, d.until = r.now, r.now.Add(patience)
 	r.discoveries = append(r.discoveries, d)
 	r.ask(d)
@@ -73,7 +76,7 @@ func (r *Router) ask(d *discovery) {
 		return
 	}
 	p := r.newRequest(d.target, 1)
-	p.query = d.query
+	p.query, p.claim = d.query, r.ownClaim(d.claim.present)
 	wait := r.config.NonpropRequestTimeout
 	if d.askedNear {
 		p.ttl = uint8(r.config.DiscoveryHopLimit)
@@ -112,6 +115,8 @@ func (r *Router) advanceDiscoveries() {
 		switch {
 		case r.now.Before(d.due):
 			return false
+		case d.claim.present && (d.best != nil || !r.now.Before(d.until)):
+			r.concludeClaim(d)
 		case d.best != nil:
 			r.emit(Event{Kind: ServiceFound, Service: d.query.value.service, Detail: d.detail, Node: d.best.Last(), Path: d.best})
 		case r.now.Before(d.until):

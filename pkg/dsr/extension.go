@@ -14,6 +14,7 @@ const (
 	extTargetOnly
 	extBackup
 	extLinkFail
+	extClaim
 	extEnd
 )
 
@@ -45,6 +46,8 @@ type extensions struct {
 	backup bool
 	// linkFail makes the packet with a report an LF-message.
 	linkFail maybe[linkFail]
+	// claim is in a discovery's requests and in a target's reply.
+	claim maybe[claim]
 }
 
 type linkReport struct {
@@ -71,7 +74,7 @@ func isExtension(option []byte) bool {
 }
 
 // leastContent is the size of each extension's fixed part.
-var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 5}
+var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 5, extClaim: 5}
 
 func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	if len(content) < leastContent[kind] {
@@ -106,6 +109,8 @@ func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 		p.targetOnly = true
 	case extBackup:
 		p.backup = true
+	case extClaim:
+		p.claim = some(claim{be.Uint32(content), content[4] & 0x7f, content[4]&0x80 != 0})
 	case extLinkFail:
 		p.linkFail = some(linkFail{Addr(content), content[4]&0x80 != 0, content[4]&0x40 != 0})
 	}
@@ -140,6 +145,9 @@ func (x *extensions) appendExtensions(b []byte) []byte {
 	}
 	if x.backup {
 		b = beginExtension(b, extBackup, 0)
+	}
+	if c := x.claim.value; x.claim.present {
+		b = append(be.AppendUint32(beginExtension(b, extClaim, 5), c.token), c.rank|bitIf(c.asserted, 0x80))
 	}
 	if f := x.linkFail.value; x.linkFail.present {
 		b = appendAddrs(beginExtension(b, extLinkFail, 5), f.destination)

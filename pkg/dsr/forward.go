@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Send carries an IPv4 packet to the node to. The packet's own addresses need
+// Send carries an IPv4 or IPv6 packet to the node to. The packet's own addresses need
 // not be in the mesh. Send keeps no reference to it.
 func (r *Router) Send(now time.Time, ip []byte, to Addr, out *Output) {
 	r.begin(now, out)
@@ -23,12 +23,18 @@ func (r *Router) Send(now time.Time, ip []byte, to Addr, out *Output) {
 // packet's own IP header where the destination can undo this; all else travels whole.
 func (p *packet) wrap(b []byte, self, to Addr) bool {
 	ip, ok := parseIPv4(b)
-	if !ok || to == self || !to.unicast() {
+	ip6, ok6 := parseIPv6(b)
+	if !ok && !ok6 || to == self || !to.unicast() {
 		return false
 	}
 	p.reset()
 	p.addrs = append(p.addrs, self, to)
-	p.src, p.dst, p.path, p.tos = self, to, p.addrs, ip[1]
+	p.src, p.dst, p.path = self, to, p.addrs
+	if ok6 {
+		p.tos, p.ttl, p.next, p.payload = ip6.trafficClass(), defaultTTL, protoIPv6, ip6
+		return true
+	}
+	p.tos = ip[1]
 	ambiguous := slices.Contains([]uint8{protoIPv4, protoIPv6, protoDSR, protoNone}, ip.protocol())
 	if ambiguous || ip.src() != self || ip.dst() != to || ip.isFragment() || ip.headerLen() > ipv4HeaderLen {
 		p.ttl, p.next, p.payload = defaultTTL, protoIPv4, ip
@@ -127,10 +133,11 @@ func (r *Router) deliver(p *packet) {
 	}
 	r.counters.PacketsDelivered++
 	original := r.out.take(p.appendOriginal(r.out.bytes))
+	// Each end hears the other's SYN, so both learn what fits this route.
 	if ip, ok := parseIPv4(original); ok && ip.protocol() == protoTCP && ip.fragmentOffset() == 0 {
-		// Each end hears the other's SYN, so both learn what fits this route.
-		const tcpHeaders = 40
-		clampMSS(ip.payload(), r.room(p.path)-tcpHeaders)
+		clampMSS(ip.payload(), r.room(p.path)-ipv4HeaderLen-tcpHeaderLen)
+	} else if ip, ok := parseIPv6(original); ok && ip.nextHeader() == protoTCP {
+		clampMSS(ip.payload(), r.room(p.path)-ipv6HeaderLen-tcpHeaderLen)
 	}
 	r.out.Deliveries = append(r.out.Deliveries, Delivery{p.src, original})
 }

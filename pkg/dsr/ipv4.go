@@ -2,7 +2,7 @@ package dsr
 
 import "slices"
 
-const ipv4HeaderLen = 20
+const ipv4HeaderLen, tcpHeaderLen = 20, 20
 
 // An ipv4 is a whole IPv4 packet, read in place.
 type ipv4 []byte
@@ -78,12 +78,12 @@ func foldChecksum(sum uint32) uint16 {
 
 // clampMSS lowers the segment size that a TCP SYN announces to at most limit.
 func clampMSS(tcp []byte, limit int) {
-	const headerLen, syn, end, nop, mss = 20, 0x02, 0, 1, 2
-	if len(tcp) < headerLen || tcp[13]&syn == 0 {
+	const syn, end, nop, mss = 0x02, 0, 1, 2
+	if len(tcp) < tcpHeaderLen || tcp[13]&syn == 0 {
 		return
 	}
 	header := tcp[:min(len(tcp), int(tcp[12]>>4)*4)]
-	for at := headerLen; at+4 <= len(header) && header[at] != end; {
+	for at := tcpHeaderLen; at+4 <= len(header) && header[at] != end; {
 		switch kind, size := header[at], int(header[at+1]); {
 		case kind == nop:
 			at++

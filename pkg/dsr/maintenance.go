@@ -137,3 +137,17 @@ func (r *Router) breakLink(n *neighbor) {
 		r.buffers.put(sent.frame)
 	}
 }
+
+// Undelivered says that the driver gave up on a frame for the neighbour at
+// port. That is the earlier sign of what a late Ack would show.
+func (r *Router) Undelivered(now time.Time, port Port, out *Output) {
+	r.begin(now, out)
+	for i := 0; i < len(r.awaited); i++ {
+		// On a full channel it is more likely a run of collisions.
+		if n := r.awaited[i]; n.port == some(port) && n.misses == 0 && n.unconfirmed.count > 0 && !r.congested() {
+			r.asked(n)
+			r.suspect(n)
+		}
+	}
+	r.settle()
+}

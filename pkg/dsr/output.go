@@ -38,15 +38,18 @@ type EventKind uint8
 
 // The kinds of event.
 const (
-	RouteFound      EventKind = iota + 1 // Node, Path, Took: a discovery has ended well
-	RouteNotFound                        // Node: a discovery was given up
-	RouteChanged                         // Node, Path: this node's packets take a new route
-	ReplyReceived                        // Node (the replier), Path: a Route Reply has come home
-	ServiceFound                         // Service, Detail, Node, Path
-	ServiceNotFound                      // Service
-	LinkSuspect                          // Node: a neighbour's acknowledgement is late
-	LinkBroken                           // Node, Took: a neighbour is gone
-	LinkRestored                         // Node: a neighbour that was gone answers again
+	RouteFound       EventKind = iota + 1 // Node, Path, Took: a discovery has ended well
+	RouteNotFound                         // Node: a discovery was given up
+	RouteChanged                          // Node, Path: this node's packets take a new route
+	ReplyReceived                         // Node (the replier), Path: a Route Reply has come home
+	ServiceFound                          // Service, Detail, Node, Path
+	ServiceNotFound                       // Service
+	LinkSuspect                           // Node: a neighbour's acknowledgement is late
+	LinkBroken                            // Node, Took: a neighbour is gone
+	LinkRestored                          // Node: a neighbour that was gone answers again
+	AddressLost                           // another node has the better claim: this one must take a new address
+	AddressContested                      // another node has this address, and both are pinned to it
+	NameContested                         // Service, Node: that node has the name that was claimed
 )
 
 // An Event is a change worth telling an operator or a waiting caller.

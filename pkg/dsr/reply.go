@@ -50,6 +50,7 @@ func (r *Router) receiveReplies(p *packet, from *neighbor) bool {
 			continue
 		}
 		r.emit(Event{Kind: ReplyReceived, Node: p.src, Path: route})
+		r.recognize(p, true)
 		if p.offer.present && len(route) > 1 {
 			r.receiveOffer(p.offer.value, route)
 		}

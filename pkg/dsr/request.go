@@ -12,6 +12,7 @@ const requestLifetime = 10 * time.Second
 type initiator struct {
 	recent []*seenRequest // oldest first
 	budget time.Time
+	token  uint32 // of its last claim
 }
 
 type seenRequest struct {
@@ -23,16 +24,25 @@ type seenRequest struct {
 	ways     []Path // by which the copies came that this node relayed or answered
 }
 
+func (s *seenRequest) cameBy(way Path) bool {
+	return slices.ContainsFunc(s.ways, func(w Path) bool { return slices.Equal(w, way) })
+}
+
 // maxAnswers bounds the replies to the copies of one request.
 const maxAnswers = 4
 
-// record returns the table's entry for the request in p, or nil if its initiator asks too often.
-func (r *Router) record(p *packet) *seenRequest {
-	row, ok := r.requests.Get(p.src)
+func (r *Router) initiator(addr Addr) *initiator {
+	row, ok := r.requests.Get(addr)
 	if !ok {
 		row = &initiator{}
-		r.requests.Add(p.src, row)
+		r.requests.Add(addr, row)
 	}
+	return row
+}
+
+// record returns the table's entry for the request in p, or nil if its initiator asks too often.
+func (r *Router) record(p *packet) *seenRequest {
+	row := r.initiator(p.src)
 	row.recent = slices.DeleteFunc(row.recent, func(s *seenRequest) bool { return r.now.Sub(s.firstAt) > requestLifetime })
 	q := p.request.value
 	for _, seen := range row.recent {
@@ -66,9 +76,10 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 	seen.copies++
 	first := len(seen.ways) == 0
 	if first {
-		if p.ttl > 1 {
+		if p.ttl > 1 && !p.claim.value.asserted {
 			r.noteFlood()
 		}
+		r.recognize(p, seen.target == r.self)
 		r.receiveReports(p)
 		r.receiveErrors(p)
 	}
@@ -81,8 +92,8 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		return
 	}
 	seen.ways = append(seen.ways, way)
-	if p.query.present {
-		r.answerQuery(p.query.value, way)
+	if p.query.present && r.answerQuery(p.query.value, way) && p.claim.value.asserted {
+		r.emit(Event{Kind: NameContested, Service: p.query.value.service, Node: p.src})
 	}
 	if seen.answered = r.answerFromCache(p, way); !seen.answered {
 		r.relayRequest(p, seen, way)
@@ -91,7 +102,7 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 
 // relayAgain passes on a later copy that may give the target a backup route.
 func (r *Router) relayAgain(p *packet, seen *seenRequest, way Path) {
-	wanted := r.backups != nil && !r.congested() && !seen.answered && !p.query.present && r.now.Sub(seen.firstAt) < r.backups.Window()
+	wanted := r.backups != nil && !r.congested() && !seen.answered && seen.target.unicast() && r.now.Sub(seen.firstAt) < r.backups.Window()
 	if wanted && r.backups.Relay(seen.ways, way) {
 		seen.ways = append(seen.ways, way)
 		r.relayRequest(p, seen, way)
@@ -110,7 +121,7 @@ func (r *Router) releaseRequest(n *neighbor) {
 
 // answerAsTarget answers a request's first copy at once. The others become backups, or without those are answered too.
 func (r *Router) answerAsTarget(p *packet, seen *seenRequest, way Path) {
-	if len(seen.ways) >= maxCandidates || slices.ContainsFunc(seen.ways, func(w Path) bool { return slices.Equal(w, way) }) {
+	if len(seen.ways) >= maxCandidates || seen.cameBy(way) {
 		return
 	}
 	seen.ways = append(seen.ways, way)
@@ -131,7 +142,9 @@ func (r *Router) answerAsTarget(p *packet, seen *seenRequest, way Path) {
 	if p.backup && r.backups != nil {
 		r.setUp(way)
 	} else {
-		r.offerRoute(way, Path{r.self})
+		answer := r.newReply(way.Reversed(), Path{r.self})
+		answer.claim = r.ownClaim(false)
+		r.dispatch(&answer, 0)
 	}
 }
 

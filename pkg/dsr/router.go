@@ -16,7 +16,9 @@ const Overhead = 104
 // Options are what a Router is made from.
 type Options struct {
 	Address Addr
-	Config  Config
+	// Pinned says that the address was given, and is kept whoever else has it.
+	Pinned bool
+	Config Config
 	// MTU is the largest IP packet that every interface carries.
 	MTU int
 	// Random gives jitter and first sequence numbers. Seed it anew at each
@@ -30,10 +32,11 @@ type Options struct {
 
 // A Router is one node's DSR.
 type Router struct {
-	self   Addr
-	config Config
-	mtu    int
-	random *rand.Rand
+	self     Addr
+	identity identity
+	config   Config
+	mtu      int
+	random   *rand.Rand
 
 	// now and out belong to the call in progress.
 	now time.Time
@@ -79,6 +82,7 @@ func NewRouter(o Options) *Router {
 		sources:   newTable[Addr, *numberWindow](maxSources, nil),
 		warned:    newTable[warning, time.Time](maxWarnings, nil),
 		requests:  newTable[Addr, *initiator](o.Config.RequestTableSize, nil),
+		identity:  identity{token: o.Random.Uint32() | 1, pinned: o.Pinned},
 		requestID: uint16(o.Random.Uint32()),
 		provider:  o.Provider,
 	}
@@ -111,6 +115,12 @@ func (r *Router) receive(f Frame) {
 			r.sendICMP(p, f.Data, icmpParameterProblem, 0)
 		}
 		return
+	}
+	if p.request.present {
+		r.watchForTwin(p)
+	}
+	if name := r.identity.unheard; name.present {
+		r.claim(name.value)
 	}
 	if p.sender() == r.self || !p.request.present && p.path[p.receiver()] != r.self {
 		return

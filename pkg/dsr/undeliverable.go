@@ -2,14 +2,14 @@ package dsr
 
 import "slices"
 
-// An icmpKind is an ICMP type and code.
-type icmpKind [2]uint8
+// An icmpKind is a type and code in each version of ICMP.
+type icmpKind struct{ v4, v6 [2]uint8 }
 
 var (
-	icmpHostUnreachable  = icmpKind{3, 1}
-	icmpTooBig           = icmpKind{3, 4}
-	icmpTimeExceeded     = icmpKind{11, 0}
-	icmpParameterProblem = icmpKind{12, 0}
+	icmpHostUnreachable  = icmpKind{[2]uint8{3, 1}, [2]uint8{1, 3}}
+	icmpTooBig           = icmpKind{[2]uint8{3, 4}, [2]uint8{2, 0}}
+	icmpTimeExceeded     = icmpKind{[2]uint8{11, 0}, [2]uint8{3, 0}}
+	icmpParameterProblem = icmpKind{[2]uint8{12, 0}, [2]uint8{4, 0}}
 )
 
 const (
@@ -55,26 +55,40 @@ func (r *Router) bounce(p *packet, kind icmpKind, detail uint32) {
 
 // sendICMP sends the source of p an error that quotes offender.
 func (r *Router) sendICMP(p *packet, offender []byte, kind icmpKind, detail uint32) {
-	ip, ok := parseIPv4(offender)
-	if !ok || !deservesICMP(ip) || !complaints.allow(r.now, &r.complaintBudget) {
+	var message []byte
+	if ip, ok := parseIPv6(offender); ok {
+		message = ip.icmpError(kind, detail)
+	} else if ip, ok := parseIPv4(offender); ok && p.src == r.self {
+		// The kernel refuses packets that arrive with its own address as their source.
+		message = ip.icmpError(ip.dst(), kind, detail)
+	} else if ok {
+		message = ip.icmpError(r.self, kind, detail)
+	}
+	if message == nil || !complaints.allow(r.now, &r.complaintBudget) {
 		return
 	}
-	body := be.AppendUint32([]byte{kind[0], kind[1], 0, 0}, detail)
-	body = append(body, ip[:min(len(ip), maxQuote)]...)
-	be.PutUint16(body[2:], checksum(body))
-	message := packet{ttl: defaultTTL, src: r.self, dst: ip.src(), next: protoICMP, payload: body}
 	if p.src == r.self {
-		// The kernel refuses packets that arrive with its own address as their source.
-		message.src = ip.dst()
-		r.out.Deliveries = append(r.out.Deliveries, Delivery{r.self, r.out.take(message.appendOriginal(r.out.bytes))})
+		r.out.Deliveries = append(r.out.Deliveries, Delivery{r.self, message})
 		return
 	}
 	var answer packet
-	if route := r.wayBack(p); route != nil && answer.wrap(message.appendOriginal(nil), r.self, p.src) {
+	if route := r.wayBack(p); route != nil && answer.wrap(message, r.self, p.src) {
 		answer.reroute(route)
 		r.number(&answer)
 		r.dispatch(&answer, 0)
 	}
+}
+
+// icmpError returns the ICMP error about ip, or nil if it deserves none.
+func (ip ipv4) icmpError(from Addr, kind icmpKind, detail uint32) []byte {
+	if !deservesICMP(ip) {
+		return nil
+	}
+	body := be.AppendUint32([]byte{kind.v4[0], kind.v4[1], 0, 0}, detail)
+	body = append(body, ip[:min(len(ip), maxQuote)]...)
+	be.PutUint16(body[2:], checksum(body))
+	message := packet{ttl: defaultTTL, src: from, dst: ip.src(), next: protoICMP, payload: body}
+	return message.appendOriginal(nil)
 }
 
 // wayBack returns a route to p's source, or nil: a complaint is not worth a discovery.

@@ -13,6 +13,7 @@ type news int32
 
 const (
 	linkBroken news = iota
+	addressShared
 	linkSuspect
 	linkStillSuspect
 	firstCostNews
