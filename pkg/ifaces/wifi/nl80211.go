@@ -1,0 +1,132 @@
+package wifi
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/mdlayher/genetlink"
+	"github.com/mdlayher/netlink"
+	rtnetlink "github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/manetd/manetd/pkg/ifaces"
+)
+
+// A radio is a short conversation with nl80211 about one interface. None is
+// kept open, so there is none to repair when a driver is loaded anew.
+type radio struct {
+	conn   *genetlink.Conn
+	family genetlink.Family
+
+	// As they were when the conversation began.
+	device    rtnetlink.Link
+	phy       uint32
+	mode      Mode
+	ssid      string // empty in an 802.11s mesh
+	frequency uint32 // in MHz; 0 if the driver does not say
+}
+
+type (
+	writer = func(*netlink.AttributeEncoder)
+	reader = func(*netlink.AttributeDecoder) // called for each attribute
+)
+
+func openRadio(iface string) (*radio, error) {
+	device, err := rtnetlink.LinkByName(iface)
+	if errors.As(err, new(rtnetlink.LinkNotFoundError)) {
+		return nil, fmt.Errorf("%s: %w", iface, ifaces.ErrAbsent)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("look up %s: %w", iface, err)
+	}
+	conn, err := genetlink.Dial(nil)
+	if err != nil {
+		return nil, fmt.Errorf("open a netlink socket: %w", err)
+	}
+	r := &radio{conn: conn, device: device}
+	if err := r.identify(); err != nil {
+		r.close()
+		return nil, fmt.Errorf("%s: %w", iface, err)
+	}
+	return r, nil
+}
+
+func (r *radio) identify() (err error) {
+	if r.family, err = r.conn.GetFamily(unix.NL80211_GENL_NAME); err == nil {
+		err = r.query(unix.NL80211_CMD_GET_INTERFACE, 0, nil, func(d *netlink.AttributeDecoder) {
+			switch d.Type() {
+			case unix.NL80211_ATTR_WIPHY:
+				r.phy = d.Uint32()
+			case unix.NL80211_ATTR_IFTYPE:
+				r.mode = Mode(d.Uint32())
+			case unix.NL80211_ATTR_SSID:
+				r.ssid = string(d.Bytes())
+			case unix.NL80211_ATTR_WIPHY_FREQ:
+				r.frequency = d.Uint32()
+			}
+		})
+	}
+	if errors.Is(err, os.ErrNotExist) || errors.Is(err, unix.ENODEV) {
+		return ErrNotWireless
+	}
+	return err
+}
+
+func (r *radio) close() { _ = r.conn.Close() }
+
+func (r *radio) isUp() bool { return r.device.Attrs().RawFlags&unix.IFF_UP != 0 }
+
+// execute sends a command about the interface, and returns the answers.
+func (r *radio) execute(command uint8, flags netlink.HeaderFlags, write writer) ([]genetlink.Message, error) {
+	e := netlink.NewAttributeEncoder()
+	e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(r.device.Attrs().Index))
+	if write != nil {
+		write(e)
+	}
+	data, err := e.Encode()
+	if err != nil {
+		return nil, err
+	}
+	request := genetlink.Message{Header: genetlink.Header{Command: command, Version: r.family.Version}, Data: data}
+	answers, err := r.conn.Execute(request, r.family.ID, netlink.Request|flags)
+	if errno, ok := errors.AsType[unix.Errno](err); ok {
+		return nil, errno // without "netlink receive:", which tells a user nothing
+	}
+	return answers, err
+}
+
+func (r *radio) order(command uint8, write writer) error {
+	_, err := r.execute(command, netlink.Acknowledge, write)
+	return err
+}
+
+func (r *radio) query(command uint8, flags netlink.HeaderFlags, write writer, read reader) error {
+	answers, err := r.execute(command, flags, write)
+	if err != nil {
+		return err
+	}
+	for _, answer := range answers {
+		d, err := netlink.NewAttributeDecoder(answer.Data)
+		if err != nil {
+			return err
+		}
+		for d.Next() {
+			read(d)
+		}
+		if err := d.Err(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// within reads the attributes that are nested in the current one.
+func within(outer *netlink.AttributeDecoder, read reader) {
+	outer.Nested(func(d *netlink.AttributeDecoder) error {
+		for d.Next() {
+			read(d)
+		}
+		return nil
+	})
+}
