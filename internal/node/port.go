@@ -62,6 +62,13 @@ func (e *engine) readPort(p *port) error {
 	}
 }
 
+// readReports passes on what the driver says of lost frames, until the link is closed or fails.
+func (e *engine) readReports(p *port) error {
+	return p.link.WatchUndelivered(func(to ifaces.MAC) {
+		e.step(func(now time.Time) { e.router.Undelivered(now, p.at(dsr.MAC(to)), &e.out) })
+	})
+}
+
 func (p *port) at(mac dsr.MAC) dsr.Port { return dsr.Port{Interface: p.number, MAC: mac} }
 
 // admit returns what a frame holds for the router, if anything.

@@ -3,17 +3,22 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/netip"
 	"sync"
+	"time"
 
 	"github.com/manetd/manetd/internal/config"
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/pkg/ifaces"
+	"github.com/manetd/manetd/pkg/ifaces/wifi"
 )
 
-// radios keeps a link open on each configured interface that exists.
+// driverPatience is how long start-up and exit wait for a driver.
+const driverPatience = 5 * time.Second
+
+// radios keeps a link open on each configured interface that exists. Each has a
+// goroutine of its own, so a driver that hangs holds up nothing else.
 type radios struct {
 	mesh   netip.Prefix
 	guard  func(iface string) error // hides an interface's frames from the kernel
@@ -21,109 +26,97 @@ type radios struct {
 	health *health
 	log    *slog.Logger
 
-	mu      sync.Mutex // guards all
-	all     []radio    // by interface number
-	readers sync.WaitGroup
-}
-
-type radio struct {
-	name   string
-	link   *ifaces.Link // nil while the interface is absent
-	missed bool         // its absence has been logged
+	all       []*radio // by interface number
+	stopping  chan struct{}
+	attaching sync.Mutex // keeps the tunnel's MTU in step with the router's
 }
 
 func newRadios(cfg config.Config, mesh netip.Prefix, filter *ifaces.Filter, e *engine, h *health, log *slog.Logger) *radios {
-	r := &radios{mesh: mesh, guard: filter.Isolate, engine: e, health: h, log: log}
+	rs := &radios{mesh: mesh, guard: filter.Isolate, engine: e, health: h, log: log, stopping: make(chan struct{})}
 	if cfg.Open {
-		r.guard = filter.Guard
+		rs.guard = filter.Guard
+	}
+	network := wifi.Network{Mode: wifi.IBSS, SSID: cfg.SSID, Channel: cfg.Channel, Country: cfg.Country}
+	if cfg.Join == wifi.Mesh.String() {
+		network.Mode = wifi.Mesh
 	}
 	for _, name := range cfg.Interfaces {
-		r.all = append(r.all, radio{name: name})
+		if cfg.Join == "" {
+			rs.add(name, nil)
+		} else {
+			rs.add(name, wifi.NewMember(name, network, log))
+		}
 	}
-	return r
+	return rs
 }
 
-func (r *radios) watch(ctx context.Context) {
-	ifaces.WatchLinks(ctx, func() {
-		if err := r.refresh(); err != nil {
-			r.log.Error("cannot use an interface", "error", err)
-		}
-	})
+func (rs *radios) add(name string, m member) {
+	r := &radio{
+		radios: rs, number: len(rs.all), name: name, member: m,
+		changed: make(chan struct{}, 1), firstTry: make(chan error, 1), stopped: make(chan struct{}),
+	}
+	r.signals.ask = func() (map[ifaces.MAC]int, error) { return wifi.Signals(name) }
+	rs.all = append(rs.all, r)
+	go r.run()
 }
 
-// refresh closes the links whose interfaces have gone, and opens those that have come.
-func (r *radios) refresh() error {
-	r.mu.Lock()
-	defer r.mu.Unlock()
+// refresh makes the first try at each interface, and returns the errors that
+// waiting will not cure. A try that takes too long goes on in the background.
+func (rs *radios) refresh() error {
+	rs.recheck()
+	ctx, cancel := context.WithTimeout(context.Background(), driverPatience)
+	defer cancel()
 	var errs []error
-	for number := range r.all {
-		radio := &r.all[number]
-		if radio.link != nil && radio.link.Gone() {
-			r.detach(number)
-		}
-		if radio.link != nil {
-			continue
-		}
-		switch err := r.open(number); {
-		case err == nil:
-			radio.missed = false
-			r.log.Info("using interface", "interface", radio.name, "mac", radio.link.MAC(), "mtu", radio.link.MTU())
-		case !errors.Is(err, ifaces.ErrAbsent):
+	for _, r := range rs.all {
+		if err, _ := receive(ctx, r.firstTry); err != nil {
 			errs = append(errs, err)
-		case !radio.missed:
-			radio.missed = true
-			r.log.Warn("interface is absent; it will be used when it appears", "interface", radio.name)
 		}
 	}
 	return errors.Join(errs...)
 }
 
-func (r *radios) open(number int) error {
-	name := r.all[number].name
-	link, err := ifaces.OpenLink(name, r.mesh)
-	if err != nil {
-		return err
+// watch follows the kernel's news of interfaces until ctx ends.
+func (rs *radios) watch(ctx context.Context) { ifaces.WatchLinks(ctx, rs.recheck) }
+
+func (rs *radios) recheck() {
+	for _, r := range rs.all {
+		r.recheck()
 	}
-	if err := r.guard(name); err != nil {
-		link.Close()
-		return fmt.Errorf("%s: %w", name, err)
-	}
-	r.all[number].link = link
-	port := &port{number: number, link: link}
-	r.engine.attach(number, port)
-	r.readers.Go(func() {
-		if err := r.engine.readPort(port); err != nil {
-			r.log.Error("cannot read from an interface", "interface", name, "error", err)
-		}
-	})
-	return nil
 }
 
-func (r *radios) detach(number int) {
-	r.engine.attach(number, nil)
-	r.all[number].link.Close()
-	r.all[number].link = nil
-}
-
-func (r *radios) close() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, radio := range r.all {
-		if radio.link != nil {
-			radio.link.Close()
+// close puts each interface back as it was found, if its driver answers.
+func (rs *radios) close() {
+	close(rs.stopping)
+	ctx, cancel := context.WithTimeout(context.Background(), driverPatience)
+	defer cancel()
+	for _, r := range rs.all {
+		if _, answered := receive(ctx, r.stopped); !answered {
+			rs.log.Warn("the driver does not answer; the interface is left as it is", "interface", r.name)
 		}
 	}
-	r.readers.Wait()
+}
+
+// receive waits for c until ctx ends. What c already holds is taken even then.
+func receive[T any](ctx context.Context, c <-chan T) (value T, ok bool) {
+	select {
+	case value = <-c:
+		return value, true
+	case <-ctx.Done():
+	}
+	select {
+	case value = <-c:
+		return value, true
+	default:
+		return value, false
+	}
 }
 
 // describe lists the interfaces, and counts the frames that were too long for them to read.
-func (r *radios) describe() (list []control.Interface, oversized uint64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, radio := range r.all {
-		row := control.Interface{Name: radio.name}
-		if link := radio.link; link != nil {
-			row.Up, row.MAC, row.MTU = true, link.MAC().String(), link.MTU()
+func (rs *radios) describe() (list []control.Interface, oversized uint64) {
+	for _, r := range rs.all {
+		row := control.Interface{Name: r.name}
+		if link := r.link.Load(); link != nil {
+			row.Up, row.MAC, row.MTU = r.up.Load(), link.MAC().String(), link.MTU()
 			oversized += link.Oversized()
 		}
 		list = append(list, row)
@@ -132,4 +125,10 @@ func (r *radios) describe() (list []control.Interface, oversized uint64) {
 }
 
 // signal returns the strength in dBm at which a neighbour was last heard, or 0 if that is not known.
-func (r *radios) signal(int, ifaces.MAC) int { return 0 }
+func (rs *radios) signal(number int, neighbor ifaces.MAC) int {
+	r := rs.all[number]
+	if link := r.link.Load(); link == nil || !link.Physical() {
+		return 0
+	}
+	return r.signals.of(neighbor)
+}

@@ -1,10 +1,12 @@
 package ifaces
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -19,9 +21,12 @@ const socketBuffer = 4 << 20
 // any goroutine. Neither reading nor writing allocates.
 type Link struct {
 	name     string
+	mesh     netip.Prefix
 	device   netlink.Link // as it was when opened
+	raised   atomic.Bool  // it was found down
 	receiver *receiver
 	sender   *sender
+	reports  *reports // nil on a virtual interface
 	close    func() error
 }
 
@@ -38,12 +43,26 @@ func OpenLink(name string, mesh netip.Prefix) (*Link, error) {
 	if err != nil {
 		return nil, err
 	}
+	l, err := openSockets(name, device, mesh)
+	if err != nil {
+		return nil, err
+	}
+	if !isUp(device) {
+		if err := netlink.LinkSetUp(device); err != nil {
+			_ = l.Close()
+			return nil, explainOpen("set "+name+" up", err)
+		}
+		l.raised.Store(true)
+	}
+	return l, nil
+}
+
+func openSockets(name string, device netlink.Link, mesh netip.Prefix) (_ *Link, err error) {
 	attrs := device.Attrs()
 	if attrs.EncapType != "ether" || len(attrs.HardwareAddr) != len(MAC{}) {
 		return nil, fmt.Errorf("%s does not carry Ethernet frames; name a Wi-Fi or Ethernet interface", name)
 	}
-
-	l := &Link{name: name, device: device}
+	l := &Link{name: name, mesh: mesh, device: device}
 	l.close = sync.OnceValue(l.release)
 	if l.sender, err = newSender(attrs.Index); err != nil {
 		return nil, explainOpen("open a packet socket on "+name, err)
@@ -52,13 +71,28 @@ func OpenLink(name string, mesh netip.Prefix) (*Link, error) {
 		_ = l.sender.close()
 		return nil, explainOpen("open a packet socket on "+name, err)
 	}
-	if l.wasDown() {
-		if err := netlink.LinkSetUp(device); err != nil {
+	if l.Physical() {
+		if l.reports, err = newReports(l.sender.raw); err != nil {
 			_ = l.closeSockets()
-			return nil, explainOpen("set "+name+" up", err)
+			return nil, explainOpen("ask "+name+" for delivery reports", err)
 		}
 	}
 	return l, nil
+}
+
+// Renew returns a new link on the same interface, as that is now, without
+// disturbing it. The caller closes both; only the new one restores the interface.
+func (l *Link) Renew() (*Link, error) {
+	device, err := l.find()
+	if err != nil {
+		return nil, err
+	}
+	renewed, err := openSockets(l.name, device, l.mesh)
+	if err != nil {
+		return nil, err
+	}
+	renewed.raised.Store(l.raised.Swap(false))
+	return renewed, nil
 }
 
 func explainOpen(action string, err error) error {
@@ -80,14 +114,38 @@ func (l *Link) MTU() int { return l.device.Attrs().MTU }
 // MAC returns the interface's address when the link was opened.
 func (l *Link) MAC() MAC { return MAC(l.device.Attrs().HardwareAddr) }
 
-// Gone reports whether the interface has been removed or renamed, even if
-// another now has its name. Such a link should be closed and opened anew.
-func (l *Link) Gone() bool {
-	now, err := findInterface(l.name)
+// Physical is false for a veth, a bridge or the like, which cannot be a radio.
+func (l *Link) Physical() bool { return l.device.Type() == "device" }
+
+// A State is how a link's interface stands at one moment.
+type State struct {
+	Up      bool // it has not been set down
+	Carrier bool // frames can leave
+	Changed bool // its MAC or MTU is no longer the link's: see [Link.Renew]
+}
+
+// State looks at the interface. The error matches [ErrAbsent] if that has been
+// removed or renamed, even if another now has its name. Such a link should be
+// closed and opened anew.
+func (l *Link) State() (State, error) {
+	device, err := l.find()
 	if err != nil {
-		return errors.Is(err, ErrAbsent)
+		return State{}, err
 	}
-	return now.Attrs().Index != l.device.Attrs().Index
+	now, then := device.Attrs(), l.device.Attrs()
+	return State{
+		Up:      isUp(device),
+		Carrier: now.RawFlags&unix.IFF_RUNNING != 0,
+		Changed: now.MTU != then.MTU || !bytes.Equal(now.HardwareAddr, then.HardwareAddr),
+	}, nil
+}
+
+func (l *Link) find() (netlink.Link, error) {
+	device, err := findInterface(l.name)
+	if err == nil && (device.Attrs().Index != l.device.Attrs().Index || l.receiver.unbound()) {
+		return nil, fmt.Errorf("%s: %w", l.name, ErrAbsent)
+	}
+	return device, err
 }
 
 // ReadBatch waits for at least one frame. The frames are the caller's to read
@@ -116,19 +174,37 @@ func (l *Link) WriteBatch(frames []Frame, refused func(i int)) error {
 	return nil
 }
 
+// WatchUndelivered calls lost with the receiver of each frame that the driver
+// gave up on, until the link is closed. Many drivers never say. Call it once.
+func (l *Link) WatchUndelivered(lost func(MAC)) error {
+	if l.reports == nil {
+		return nil
+	}
+	return explain("read the delivery reports of "+l.name, l.reports.watch(lost))
+}
+
 // Close ends a waiting ReadBatch, and sets the interface down if it was found so.
 func (l *Link) Close() error { return l.close() }
 
 func (l *Link) release() error {
+	restore := l.raised.Load()
+	if restore {
+		_, err := l.find()
+		restore = !errors.Is(err, ErrAbsent)
+	}
 	err := l.closeSockets()
-	if l.wasDown() && !l.Gone() {
+	if restore {
 		err = errors.Join(err, netlink.LinkSetDown(l.device))
 	}
 	return explain("close "+l.name, err)
 }
 
 func (l *Link) closeSockets() error {
-	return errors.Join(l.sender.close(), l.receiver.close())
+	err := errors.Join(l.sender.close(), l.receiver.close())
+	if l.reports != nil {
+		err = errors.Join(err, l.reports.close())
+	}
+	return err
 }
 
-func (l *Link) wasDown() bool { return l.device.Attrs().RawFlags&unix.IFF_UP == 0 }
+func isUp(device netlink.Link) bool { return device.Attrs().RawFlags&unix.IFF_UP != 0 }

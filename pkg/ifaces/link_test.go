@@ -150,24 +150,62 @@ func TestLinkCloseRestoresTheInterface(t *testing.T) {
 	}
 }
 
+func wantState(t *testing.T, link *Link, want State) {
+	t.Helper()
+	got, err := link.State()
+	check(t, err)
+	if got != want {
+		t.Fatalf("got state %+v, want %+v", got, want)
+	}
+}
+
 func TestLinkKnowsThatItsInterfaceIsGone(t *testing.T) {
 	old, _ := openPair(t)
-	if old.Gone() {
-		t.Error("gone at the start")
-	}
+	wantState(t, old, State{Up: true, Carrier: true})
 	check(t, netlink.LinkDel(find(t, "near")))
-	if !old.Gone() {
-		t.Error("not gone after its removal")
-	}
-	_, err := OpenLink("near", mesh())
+	_, err := old.State()
+	wantError(t, err, ErrAbsent)
+	_, err = OpenLink("near", mesh())
 	wantError(t, err, ErrAbsent)
 
 	near, far := openPair(t)
-	if !old.Gone() {
-		t.Error("took a new interface of the same name for its own")
-	}
+	_, err = old.State()
+	wantError(t, err, ErrAbsent)
 	check(t, old.Close())
 	exchange(t, near, far, numbered(far.MAC(), 1, 10)...)
+}
+
+func TestLinkIsNotFooledByAReusedIndex(t *testing.T) {
+	old, _ := openPair(t)
+	twin := netlink.NewVeth(netlink.NewLinkAttrs())
+	twin.Name, twin.PeerName, twin.Index = "near", "far", find(t, "near").Attrs().Index
+	check(t, netlink.LinkDel(twin))
+	check(t, netlink.LinkAdd(twin))
+	t.Cleanup(func() { _ = netlink.LinkDel(twin) })
+	_, err := old.State()
+	wantError(t, err, ErrAbsent)
+}
+
+func TestRenewedLinkTakesOver(t *testing.T) {
+	old, far := openPair(t)
+	mac := MAC{2, 0, 0, 0, 0, 7}
+	check(t, netlink.LinkSetHardwareAddr(find(t, "near"), mac[:]))
+	check(t, netlink.LinkSetMTU(find(t, "near"), 1400))
+	wantState(t, old, State{Up: true, Carrier: true, Changed: true})
+
+	near, err := old.Renew()
+	check(t, err)
+	closeLater(t, near)
+	check(t, old.Close())
+	wantState(t, near, State{Up: true, Carrier: true})
+	if near.MAC() != mac || near.MTU() != 1400 {
+		t.Errorf("got %v with an MTU of %d, want %v with 1400", near.MAC(), near.MTU(), mac)
+	}
+	exchange(t, near, far, numbered(far.MAC(), 1, 10)...)
+	check(t, near.Close())
+	if isUp(find(t, "near")) {
+		t.Error("the interface was found down, and is left up")
+	}
 }
 
 // forward moves frames from one link to the other.

@@ -41,10 +41,10 @@ func (m *messages) setBuffer(i int, b []byte) {
 // transfer makes the system call trap for the messages from first up to end,
 // and returns how many it moved. The call cannot block, so it skips the
 // scheduler, which would otherwise hand our work to another thread meanwhile.
-func (m *messages) transfer(trap, fd uintptr, first, end int) (int, unix.Errno) {
+func (m *messages) transfer(trap, fd uintptr, first, end int, flags uintptr) (int, unix.Errno) {
 	for {
 		n, _, errno := unix.RawSyscall6(trap, fd,
-			uintptr(unsafe.Pointer(&m.headers[first])), uintptr(end-first), unix.MSG_DONTWAIT, 0, 0)
+			uintptr(unsafe.Pointer(&m.headers[first])), uintptr(end-first), flags|unix.MSG_DONTWAIT, 0, 0)
 		if errno == 0 {
 			return int(n), 0
 		}

@@ -118,7 +118,7 @@ func (r *receiver) read() ([]Frame, error) {
 }
 
 func (r *receiver) receive(fd uintptr) (done bool) {
-	r.count, r.errno = r.messages.transfer(unix.SYS_RECVMMSG, fd, 0, BatchSize)
+	r.count, r.errno = r.messages.transfer(unix.SYS_RECVMMSG, fd, 0, BatchSize, 0)
 	return r.errno != unix.EAGAIN
 }
 
@@ -140,6 +140,17 @@ func (r *receiver) collect() []Frame {
 		})
 	}
 	return frames
+}
+
+// unbound reports that the interface has been removed. The socket is then deaf
+// for good, even to one that comes back with the same index.
+func (r *receiver) unbound() (unbound bool) {
+	_ = r.raw.Control(func(fd uintptr) {
+		name, _ := unix.Getsockname(int(fd))
+		address, ok := name.(*unix.SockaddrLinklayer)
+		unbound = ok && address.Ifindex < 0
+	})
+	return unbound
 }
 
 func (r *receiver) close() error {

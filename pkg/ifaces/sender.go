@@ -86,7 +86,7 @@ func (s *sender) load(frames []Frame) {
 // frame went before it in the same call, that is, on the following attempt.
 func (s *sender) send(fd uintptr) {
 	var sent int
-	sent, s.errno = s.messages.transfer(unix.SYS_SENDMMSG, fd, s.next, s.end)
+	sent, s.errno = s.messages.transfer(unix.SYS_SENDMMSG, fd, s.next, s.end, 0)
 	s.next += sent
 }
 

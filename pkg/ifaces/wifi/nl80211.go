@@ -40,37 +40,48 @@ func openRadio(iface string) (*radio, error) {
 	if err != nil {
 		return nil, fmt.Errorf("look up %s: %w", iface, err)
 	}
+	r, err := dial()
+	if err == nil {
+		r.device = device
+		if err = r.identify(); err == nil {
+			return r, nil
+		}
+		r.close()
+	}
+	// Without any Wi-Fi driver, nl80211 itself does not exist.
+	if errors.Is(err, os.ErrNotExist) || errors.Is(err, unix.ENODEV) {
+		err = ErrNotWireless
+	}
+	return nil, fmt.Errorf("%s: %w", iface, err)
+}
+
+// dial begins a conversation about no interface.
+func dial() (*radio, error) {
 	conn, err := genetlink.Dial(nil)
 	if err != nil {
 		return nil, fmt.Errorf("open a netlink socket: %w", err)
 	}
-	r := &radio{conn: conn, device: device}
-	if err := r.identify(); err != nil {
-		r.close()
-		return nil, fmt.Errorf("%s: %w", iface, err)
+	family, err := conn.GetFamily(unix.NL80211_GENL_NAME)
+	if err != nil {
+		_ = conn.Close()
+		return nil, fmt.Errorf("find nl80211: %w", err)
 	}
-	return r, nil
+	return &radio{conn: conn, family: family}, nil
 }
 
-func (r *radio) identify() (err error) {
-	if r.family, err = r.conn.GetFamily(unix.NL80211_GENL_NAME); err == nil {
-		err = r.query(unix.NL80211_CMD_GET_INTERFACE, 0, nil, func(d *netlink.AttributeDecoder) {
-			switch d.Type() {
-			case unix.NL80211_ATTR_WIPHY:
-				r.phy = d.Uint32()
-			case unix.NL80211_ATTR_IFTYPE:
-				r.mode = Mode(d.Uint32())
-			case unix.NL80211_ATTR_SSID:
-				r.ssid = string(d.Bytes())
-			case unix.NL80211_ATTR_WIPHY_FREQ:
-				r.frequency = d.Uint32()
-			}
-		})
-	}
-	if errors.Is(err, os.ErrNotExist) || errors.Is(err, unix.ENODEV) {
-		return ErrNotWireless
-	}
-	return err
+func (r *radio) identify() error {
+	return r.query(unix.NL80211_CMD_GET_INTERFACE, 0, nil, func(d *netlink.AttributeDecoder) {
+		switch d.Type() {
+		case unix.NL80211_ATTR_WIPHY:
+			r.phy = d.Uint32()
+		case unix.NL80211_ATTR_IFTYPE:
+			r.mode = Mode(d.Uint32())
+		case unix.NL80211_ATTR_SSID:
+			r.ssid = string(d.Bytes())
+		case unix.NL80211_ATTR_WIPHY_FREQ:
+			r.frequency = d.Uint32()
+		}
+	})
 }
 
 func (r *radio) close() { _ = r.conn.Close() }
@@ -80,7 +91,9 @@ func (r *radio) isUp() bool { return r.device.Attrs().RawFlags&unix.IFF_UP != 0 
 // execute sends a command about the interface, and returns the answers.
 func (r *radio) execute(command uint8, flags netlink.HeaderFlags, write writer) ([]genetlink.Message, error) {
 	e := netlink.NewAttributeEncoder()
-	e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(r.device.Attrs().Index))
+	if r.device != nil {
+		e.Uint32(unix.NL80211_ATTR_IFINDEX, uint32(r.device.Attrs().Index))
+	}
 	if write != nil {
 		write(e)
 	}
