@@ -144,15 +144,22 @@ func (d *demo) startMesh(ctx context.Context) error {
 }
 
 func (d *demo) listen(context.Context) error {
-	time.Sleep(time.Second)
+	time.Sleep(1500 * time.Millisecond)
+	atStart, err := d.lab.Sent()
+	if err != nil {
+		return err
+	}
+	time.Sleep(2 * time.Second)
 	sent, err := d.lab.Sent()
 	if err != nil {
 		return err
 	}
-	if sent.Frames > 0 {
-		return fmt.Errorf("the idle mesh sent %d frames", sent.Frames)
+	idle := sent.Frames - atStart.Frames
+	if idle > 0 {
+		return fmt.Errorf("the idle mesh sent %d frames", idle)
 	}
-	d.say("%d frames on the air since the start: no hellos, no beacons.", sent.Frames)
+	d.say("At the start, %d frames checked that each address and name is unique.", atStart.Frames)
+	d.say("In the 2 s since: %d frames. No hellos, no beacons.", idle)
 	return nil
 }
 

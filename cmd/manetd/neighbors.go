@@ -24,12 +24,22 @@ func describeNeighbors(neighbors []control.Neighbor) string {
 		return cmp.Or(a.Address.Compare(b.Address), cmp.Compare(a.Interface, b.Interface))
 	})
 	rows := table{{"ADDRESS", "INTERFACE", "MAC", "STATE", "LOSS", "RTT", "COST"}}
+	hasSignal := slices.ContainsFunc(neighbors, func(n control.Neighbor) bool { return n.SignalDBm != 0 })
+	if hasSignal {
+		rows[0] = append(rows[0], "SIGNAL")
+	}
 	for _, n := range neighbors {
 		loss, rtt := fmt.Sprintf("%.0f%%", 100*n.Loss), fmt.Sprintf("%.2f ms", n.RTTMillis)
 		if n.RTTMillis == 0 {
 			rtt = "-"
 		}
-		rows.add(n.Address.String(), n.Interface, n.MAC, n.State, loss, rtt, fmt.Sprintf("%.1f", n.Cost))
+		row := []string{n.Address.String(), n.Interface, n.MAC, n.State, loss, rtt, fmt.Sprintf("%.1f", n.Cost)}
+		if n.SignalDBm != 0 {
+			row = append(row, fmt.Sprintf("%d dBm", n.SignalDBm))
+		} else if hasSignal {
+			row = append(row, "-")
+		}
+		rows.add(row...)
 	}
 	return rows.String()
 }

@@ -52,11 +52,15 @@ func (c *Client) Neighbors(ctx context.Context) ([]Neighbor, error) {
 }
 
 func ask[T any](ctx context.Context, c *Client, resource string) (T, error) {
+	return exchange[T](ctx, c, http.MethodGet, resource)
+}
+
+func exchange[T any](ctx context.Context, c *Client, method, resource string) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 
 	var state T
-	body, err := c.get(ctx, resource)
+	body, err := c.read(ctx, method, resource)
 	if err == nil {
 		err = json.Unmarshal(body, &state)
 	}
@@ -66,8 +70,8 @@ func ask[T any](ctx context.Context, c *Client, resource string) (T, error) {
 	return state, nil
 }
 
-func (c *Client) get(ctx context.Context, resource string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://manetd"+resource, nil)
+func (c *Client) read(ctx context.Context, method, resource string) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, method, "http://manetd"+resource, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -27,6 +27,7 @@ const (
 type Server struct {
 	listener net.Listener
 	http     *http.Server
+	mux      *http.ServeMux
 }
 
 // Listen creates the socket at path, and its folder, for the daemon's user and
@@ -43,6 +44,7 @@ func Listen(path string) (*Server, error) {
 	}
 	return &Server{
 		listener: netutil.LimitListener(listener, maxClients),
+		mux:      http.NewServeMux(),
 		http: &http.Server{
 			ReadTimeout:    requestTimeout,
 			WriteTimeout:   requestTimeout,
@@ -66,7 +68,7 @@ func listenAdvice(err error) string {
 // Serve answers clients from d until ctx ends or Close is called, and then
 // returns nil. The socket is gone when it returns. Call it once.
 func (s *Server) Serve(ctx context.Context, d Daemon) error {
-	mux := http.NewServeMux()
+	mux := s.mux
 	mux.Handle("GET "+statusPath, answer(d.Status))
 	mux.Handle("GET "+routesPath, answer(func() []Route { return orEmpty(d.Routes()) }))
 	mux.Handle("GET "+neighborsPath, answer(func() []Neighbor { return orEmpty(d.Neighbors()) }))

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/manetd/manetd/internal/names"
 	"github.com/manetd/manetd/pkg/dsr"
 )
 
@@ -43,9 +44,17 @@ func (e *engine) meshEnds(packet []byte) (src, dst dsr.Addr, inside bool) {
 	case isIPv4(packet):
 		src, dst = dsr.Addr(packet[12:]), dsr.Addr(packet[16:])
 	case len(packet) >= 40 && packet[0]>>4 == 6:
-		src, dst = nodeOf(netip.AddrFrom16([16]byte(packet[8:]))), nodeOf(netip.AddrFrom16([16]byte(packet[24:])))
+		src, dst = nodeOf([16]byte(packet[8:])), nodeOf([16]byte(packet[24:]))
 	}
 	return src, dst, e.isHost(src) && e.isHost(dst)
+}
+
+// nodeOf returns the node that has an IPv6 address, or zero.
+func nodeOf(address6 [16]byte) dsr.Addr {
+	if address := names.Address4(netip.AddrFrom16(address6)); address.Is4() {
+		return address.As4()
+	}
+	return dsr.Addr{}
 }
 
 // isHost reports whether a is in the mesh's prefix, and not its broadcast address.

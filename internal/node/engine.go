@@ -24,6 +24,7 @@ import (
 type engine struct {
 	prefix netip.Prefix
 	self   dsr.Addr
+	name   string
 	tunnel *ifaces.Tunnel
 	log    *slog.Logger
 
@@ -37,6 +38,7 @@ type engine struct {
 	timer     *time.Timer
 	armed     time.Time // when the timer fires; zero if it will not
 	stopped   bool
+	observers []func(dsr.Event)
 	providers []dsr.Provider
 	border    border
 	waiters   waiters
@@ -48,11 +50,11 @@ type engine struct {
 
 func newEngine(address netip.Prefix, cfg config.Config, keys []seal.Key, tunnel *ifaces.Tunnel, log *slog.Logger) *engine {
 	e := &engine{
-		prefix: address.Masked(), self: address.Addr().As4(), tunnel: tunnel, log: log,
+		prefix: address.Masked(), self: address.Addr().As4(), name: cfg.Name, tunnel: tunnel, log: log,
 		ports: make([]*port, len(cfg.Interfaces)), keys: keys, waiters: waiters{}, journal: journal{log: log},
 	}
 	options := dsr.Options{Address: e.self, Config: cfg.Routing, MTU: ethernetMTU, Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
-	options.Provider = e.provide
+	options.Provider, options.Pinned = e.provide, cfg.Address.IsValid()
 	if cfg.Backups {
 		options.Backups = dbr2p.New(e.self, cfg.Routing, cfg.BackupWindow)
 	}
@@ -141,8 +143,16 @@ func (e *engine) flush(now time.Time) {
 	for _, event := range e.out.Events {
 		e.waiters.notify(event)
 		e.journal.record(now, event)
+		for _, observer := range e.observers {
+			observer(event)
+		}
 	}
 	e.out.Reset()
+}
+
+// observe adds a listener for the router's events. It is called with the engine's lock held, and must not block.
+func (e *engine) observe(observer func(dsr.Event)) {
+	e.step(func(time.Time) { e.observers = append(e.observers, observer) })
 }
 
 // offer adds a provider of services. It is called with the engine's lock held, and must not block.

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/manetd/manetd/internal/control"
 )
@@ -15,9 +16,12 @@ type health struct {
 
 	mu       sync.Mutex
 	warnings map[string]string // messages by code
+	lapses   map[string]*time.Timer
 }
 
-func newHealth(log *slog.Logger) *health { return &health{log: log, warnings: map[string]string{}} }
+func newHealth(log *slog.Logger) *health {
+	return &health{log: log, warnings: map[string]string{}, lapses: map[string]*time.Timer{}}
+}
 
 // set raises a warning, or with an empty message clears it. Codes come from a fixed set, never from other nodes.
 func (h *health) set(code, message string) {
@@ -32,6 +36,17 @@ func (h *health) set(code, message string) {
 		h.warnings[code] = message
 		h.log.Warn(message, "code", code)
 	}
+}
+
+// setFor raises a warning whose end nobody will report.
+func (h *health) setFor(code string, d time.Duration, message string) {
+	h.set(code, message)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if timer := h.lapses[code]; timer != nil {
+		timer.Stop()
+	}
+	h.lapses[code] = time.AfterFunc(d, func() { h.set(code, "") })
 }
 
 func (h *health) list() (list []control.Warning) {

@@ -42,7 +42,7 @@ func (j *journal) record(now time.Time, e dsr.Event) {
 		j.write(now, slog.LevelWarn, "link broken", node, took)
 	case dsr.LinkRestored:
 		j.write(now, slog.LevelInfo, "link restored", node)
-	case dsr.ReplyReceived:
+	default:
 	}
 }
 

@@ -19,6 +19,7 @@ import (
 
 	"github.com/manetd/manetd/internal/config"
 	"github.com/manetd/manetd/internal/control"
+	"github.com/manetd/manetd/internal/names"
 	"github.com/manetd/manetd/pkg/cache"
 	"github.com/manetd/manetd/pkg/dsr"
 	"github.com/manetd/manetd/pkg/ifaces"
@@ -37,28 +38,47 @@ type node struct {
 	log       *slog.Logger
 	startedAt time.Time
 	address   netip.Prefix
+	restart   func(why error)
 
-	engine *engine
-	radios *radios
-	cache  *cache.Cache
-	edge   *edge
-	health *health
+	engine    *engine
+	radios    *radios
+	cache     *cache.Cache
+	edge      *edge
+	health    *health
+	directory *names.Directory
 }
 
-// Run serves until ctx ends, and then undoes all that it did to the host.
-func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) (err error) {
-	n := &node{config: cfg, version: version, log: log, startedAt: time.Now(), health: newHealth(log)}
-	if n.address, err = ownAddress(cfg, log); err != nil {
-		return err
-	}
-	keys, err := readKeys(cfg, log)
-	if err != nil {
-		return err
-	}
+// Run serves until ctx ends, and then undoes all that it did to the host. The
+// node starts afresh when it loses its address or its tunnel, since everything hangs on those.
+func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) error {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
+	startedAt, h := time.Now(), newHealth(log)
+	address := ownAddress(cfg, log, h)
+	for {
+		n := &node{config: cfg, version: version, log: log, startedAt: startedAt, address: address, health: h}
+		life, restart := context.WithCancelCause(ctx)
+		n.restart = restart
+		err := n.run(life, hangups)
+		why := context.Cause(life)
+		if restart(nil); ctx.Err() != nil || why == nil {
+			return err
+		}
+		if errors.Is(why, errAddressLost) {
+			address = newAddress(cfg, h)
+		}
+		log.Warn("starting afresh", "because", why, "address", address)
+	}
+}
+
+func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
+	cfg, log := n.config, n.log
+	keys, err := readKeys(cfg, log)
+	if err != nil {
+		return err
+	}
 	// The tunnel comes first: holding it proves that no other daemon runs here.
 	tunnel, err := ifaces.OpenTunnel(TunnelName, n.address, ethernetMTU-dsr.Overhead)
 	if err != nil {
@@ -78,16 +98,15 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 
 	n.engine = newEngine(n.address, cfg, keys, tunnel, log)
 	defer n.engine.stop()
+	n.engine.observe(n.followContests)
+	n.ensureTunnel()
+	n.openNames()
 	n.radios = newRadios(cfg, n.address.Masked(), filter, n.engine, n.health, log)
 	defer n.radios.close()
 	if n.edge, err = n.openEdge(filter); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, n.edge.close()) }()
-	serveNames, err := n.openNames(ctx)
-	if err != nil {
-		return err
-	}
 	serveCache, err := n.openCache(ctx)
 	if err != nil {
 		return err
@@ -96,15 +115,26 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 		return err
 	}
 
-	log.Info("started", "name", cfg.Name, "address", n.address, "version", version)
+	serveDNS := n.openDNS(ctx)
+	control.Resolve.Handle(server, n.resolve)
+	control.Ping.Handle(server, n.ping)
+
+	log.Info("started", "name", cfg.Name, "address", n.address, "version", n.version)
 	defer log.Info("stopped")
 	tasks, ctx := errgroup.WithContext(ctx)
 	context.AfterFunc(ctx, func() { tunnel.Close() })
-	tasks.Go(n.engine.readTunnel)
+	tasks.Go(func() error {
+		err := n.engine.readTunnel()
+		if errors.Is(err, ifaces.ErrAbsent) {
+			n.restart(errTunnelGone)
+		}
+		return err
+	})
+	tasks.Go(func() error { n.keepTunnel(ctx); return nil })
 	tasks.Go(func() error { n.rereadKeys(ctx, hangups); return nil })
 	tasks.Go(func() error { n.radios.watch(ctx); return nil })
 	tasks.Go(func() error { return n.edge.run(ctx) })
-	tasks.Go(func() error { return serveNames(ctx) })
+	tasks.Go(func() error { serveDNS(ctx); return nil })
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
 	return tasks.Wait()

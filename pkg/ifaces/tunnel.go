@@ -116,11 +116,8 @@ func (t *Tunnel) configure(address netip.Prefix, mtu int) (err error) {
 	if err != nil && !errors.Is(err, unix.EAFNOSUPPORT) {
 		return explain("turn off link-local IPv6 on "+t.name, err)
 	}
-	network := &net.IPNet{IP: address.Addr().AsSlice(), Mask: net.CIDRMask(address.Bits(), 32)}
-	if err := netlink.AddrAdd(t.device, &netlink.Addr{IPNet: network}); err != nil {
-		return explain(fmt.Sprintf("give %s the address %v", t.name, address), err)
-	}
-	return explain("set "+t.name+" up", netlink.LinkSetUp(t.device))
+	_, err = t.Ensure(address)
+	return err
 }
 
 // SetMTU sets the size of the largest packet that applications may send.

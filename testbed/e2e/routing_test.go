@@ -121,17 +121,14 @@ func TestIdleMeshIsSilent(t *testing.T) {
 	m := newMesh(t, 3, lab.Line(3))
 	m.start(1, "--gateway")
 	m.startRest()
-	time.Sleep(quiet)
-	if n := m.framesSent(); n != 0 {
-		t.Fatalf("%d frames before any traffic", n)
-	}
-
-	m.ping(1, 3)
-	m.eventually("the mesh falls silent again", func() bool {
+	silent := func() bool {
 		before := m.framesSent()
 		time.Sleep(quiet)
 		return m.framesSent() == before
-	})
+	}
+	m.eventually("the nodes have claimed their addresses and names", silent)
+	m.ping(1, 3)
+	m.eventually("the mesh falls silent again", silent)
 }
 
 func TestAbsentNodeIsReportedUnreachable(t *testing.T) {

@@ -1,0 +1,166 @@
+package names
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync/atomic"
+	"testing"
+
+	"github.com/godbus/dbus/v5"
+	"github.com/miekg/dns"
+)
+
+var self, barn = netip.MustParseAddr("10.77.0.1"), netip.MustParseAddr("10.77.0.2")
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// serve starts a responder for the node "gate", in whose mesh there is also "barn".
+func serve(t *testing.T, outside ...netip.AddrPort) (at netip.AddrPort, searches *atomic.Int32) {
+	t.Helper()
+	searches = new(atomic.Int32)
+	r := &Responder{
+		Mesh:    netip.MustParsePrefix("10.77.0.0/16"),
+		Outside: func(context.Context) ([]netip.AddrPort, error) { return outside, nil },
+		Directory: NewDirectory("gate", self, func(_ context.Context, service string) (netip.Addr, error) {
+			if searches.Add(1); service != Service("barn") {
+				return netip.Addr{}, errors.New("nobody")
+			}
+			return barn, nil
+		}),
+	}
+	udp, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:0")
+	check(t, err)
+	tcp, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	check(t, err)
+	done := make(chan error)
+	go func() { done <- r.Serve(t.Context(), udp, tcp) }()
+	t.Cleanup(func() { check(t, <-done) })
+	return netip.MustParseAddrPort(udp.LocalAddr().String()), searches
+}
+
+func ask(t *testing.T, server netip.AddrPort, name string, kind uint16) string {
+	t.Helper()
+	reply, err := dns.Exchange(new(dns.Msg).SetQuestion(name, kind), server.String())
+	check(t, err)
+	if len(reply.Answer) == 0 {
+		return dns.RcodeToString[reply.Rcode]
+	}
+	return dns.Field(reply.Answer[0], 1)
+}
+
+func TestTheResponder(t *testing.T) {
+	server, searches := serve(t)
+	barn6, _ := dns.ReverseAddr(Address6(barn).String())
+	for _, c := range []struct {
+		name string
+		kind uint16
+		want string
+	}{
+		{"2.0.77.10.in-addr.arpa.", dns.TypePTR, "NXDOMAIN"},
+		{"Barn.MESH.", dns.TypeA, "10.77.0.2"},
+		{"barn.mesh.", dns.TypeAAAA, "fd8e:2b61:c7d4::a4d:2"},
+		{"barn.mesh.", dns.TypeMX, "NOERROR"},
+		{"2.0.77.10.in-addr.arpa.", dns.TypePTR, "barn.mesh."},
+		{barn6, dns.TypePTR, "barn.mesh."},
+		{"gate.mesh.", dns.TypeA, "10.77.0.1"},
+		{"shed.mesh.", dns.TypeA, "NXDOMAIN"},
+		{"a.barn.mesh.", dns.TypeA, "NXDOMAIN"},
+		{"example.test.", dns.TypeA, "REFUSED"},
+	} {
+		if got := ask(t, server, c.name, c.kind); got != c.want {
+			t.Errorf("%s %s: got %s, want %s", c.name, dns.TypeToString[c.kind], got, c.want)
+		}
+	}
+	if got := searches.Load(); got != 2 {
+		t.Errorf("%d searches, want one each for barn and shed", got)
+	}
+}
+
+func TestOutsideNamesGoToTheFirstServerThatTakesThem(t *testing.T) {
+	refusing, _ := serve(t)
+	udp, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:0")
+	check(t, err)
+	defer udp.Close()
+	go func() {
+		_ = dns.ActivateAndServe(nil, udp, dns.HandlerFunc(func(w dns.ResponseWriter, query *dns.Msg) {
+			record, _ := dns.NewRR("example.test. A 192.0.2.7")
+			_ = w.WriteMsg((&dns.Msg{Answer: []dns.RR{record}}).SetReply(query))
+		}))
+	}()
+	server, _ := serve(t, refusing, netip.MustParseAddrPort(udp.LocalAddr().String()))
+	if got := ask(t, server, "example.test.", dns.TypeA); got != "192.0.2.7" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestAGatewayNeverAsksItself(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "resolv.conf")
+	check(t, os.WriteFile(path, []byte("nameserver 127.0.0.77\nnameserver 192.0.2.1\n"), 0o600))
+	if got, err := HostServers(path, Loopback); err != nil || fmt.Sprint(got) != "[192.0.2.1:53]" {
+		t.Errorf("got %v, %v", got, err)
+	}
+}
+
+// A fakeResolved has the methods of org.freedesktop.resolve1.Manager that are used.
+type fakeResolved chan string
+
+func (f fakeResolved) SetLinkDNS(link int32, servers []linkServer) *dbus.Error {
+	f <- fmt.Sprint(link, servers)
+	return nil
+}
+
+func (f fakeResolved) SetLinkDomains(link int32, domains []linkDomain) *dbus.Error {
+	f <- fmt.Sprint(link, domains)
+	return nil
+}
+
+func (f fakeResolved) SetLinkDefaultRoute(link int32, on bool) *dbus.Error {
+	f <- fmt.Sprint(link, on)
+	return nil
+}
+
+func TestResolvedIsToldAtEachOfItsStarts(t *testing.T) {
+	if _, err := exec.LookPath("dbus-daemon"); err != nil {
+		t.Skip("needs dbus-daemon: sudo apt-get install dbus-daemon")
+	}
+	daemon := exec.CommandContext(t.Context(), "dbus-daemon", "--session", "--nofork", "--print-address", "--address=unix:dir="+t.TempDir())
+	stdout, err := daemon.StdoutPipe()
+	check(t, err)
+	check(t, daemon.Start())
+	t.Cleanup(func() { _ = daemon.Wait() })
+	address, err := bufio.NewReader(stdout).ReadString('\n')
+	check(t, err)
+	connect := func() *dbus.Conn {
+		bus, err := dbus.Connect(strings.TrimSpace(address), dbus.WithContext(t.Context()))
+		check(t, err)
+		return bus
+	}
+	ours := connect()
+	go func() { _ = TellResolved(t.Context(), ours, 7, self, true, func(error) {}) }()
+	for range 2 {
+		bus, calls := connect(), make(fakeResolved, 16)
+		check(t, bus.Export(calls, "/org/freedesktop/resolve1", resolvedName+".Manager"))
+		_, err := bus.RequestName(resolvedName, 0)
+		check(t, err)
+		want := []string{"7 [{mesh true}]", "7 true", "7 [{2 [10 77 0 1]}]"}
+		for len(want) > 0 {
+			call := <-calls
+			want = slices.DeleteFunc(want, func(w string) bool { return w == call })
+		}
+		check(t, bus.Close())
+	}
+}

@@ -1,0 +1,81 @@
+package node
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net"
+	"net/netip"
+	"time"
+
+	"golang.org/x/net/icmp"
+	"golang.org/x/net/ipv4"
+
+	"github.com/manetd/manetd/internal/control"
+	"github.com/manetd/manetd/internal/names"
+)
+
+const echoTimeout = 2 * time.Second
+
+// resolve turns what a user typed into a node's address.
+func (n *node) resolve(ctx context.Context, target string) (netip.Addr, error) {
+	address, err := netip.ParseAddr(target)
+	if err != nil {
+		return n.directory.Lookup(ctx, target)
+	}
+	if address = names.Address4(address); !n.address.Contains(address) {
+		return netip.Addr{}, fmt.Errorf("%s is not in the mesh, which is %s", address, n.address.Masked())
+	}
+	return address, nil
+}
+
+// ping times one echo through the kernel and the mesh. Finding the route is not part of the time.
+func (n *node) ping(ctx context.Context, to netip.Addr) (control.Echo, error) {
+	if _, err := n.pathTo(ctx, to); err != nil {
+		return control.Echo{}, err
+	}
+	rtt, err := echo(ctx, n.address.Addr(), to)
+	if err != nil {
+		return control.Echo{}, err
+	}
+	path, err := n.pathTo(ctx, to)
+	return control.Echo{RTTMillis: float64(rtt.Microseconds()) / 1000, Path: path}, err
+}
+
+func (n *node) pathTo(ctx context.Context, to netip.Addr) ([]netip.Addr, error) {
+	if to == n.address.Addr() {
+		return []netip.Addr{to}, nil
+	}
+	return mesh{n.engine}.Route(ctx, to)
+}
+
+func echo(ctx context.Context, from, to netip.Addr) (time.Duration, error) {
+	conn, err := net.DialIP("ip4:icmp", &net.IPAddr{IP: from.AsSlice()}, &net.IPAddr{IP: to.AsSlice()})
+	if err != nil {
+		return 0, err
+	}
+	defer conn.Close()
+	ctx, cancel := context.WithTimeout(ctx, echoTimeout)
+	defer cancel()
+	context.AfterFunc(ctx, func() { conn.Close() })
+
+	mark := []byte(rand.Text())
+	request, err := (&icmp.Message{Type: ipv4.ICMPTypeEcho, Body: &icmp.Echo{Data: mark}}).Marshal(nil)
+	if err != nil {
+		return 0, err
+	}
+	start := time.Now()
+	if _, err := conn.Write(request); err != nil {
+		return 0, err
+	}
+	for reply := make([]byte, ethernetMTU); ; {
+		size, _, err := conn.ReadFrom(reply)
+		if err != nil {
+			return 0, fmt.Errorf("no answer from %s", to)
+		}
+		if bytes.HasSuffix(reply[:size], mark) && ipv4.ICMPType(reply[0]) == ipv4.ICMPTypeEchoReply {
+			return time.Since(start), nil
+		}
+	}
+}

@@ -1,0 +1,52 @@
+package ifaces
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// ErrNoIPv6 reports that the kernel has no IPv6, or has it turned off.
+var ErrNoIPv6 = errors.New("IPv6 is turned off on this host")
+
+// Ensure makes the tunnel up, with this address and the route to its prefix.
+// It changes only what is missing, and reports whether anything was.
+func (t *Tunnel) Ensure(address netip.Prefix) (repaired bool, err error) {
+	device, err := findInterface(t.name)
+	if err != nil {
+		return false, err
+	}
+	if device.Attrs().RawFlags&unix.IFF_UP == 0 {
+		if repaired, err = true, netlink.LinkSetUp(device); err != nil {
+			return true, explain("set "+t.name+" up", err)
+		}
+	}
+	family := netlink.FAMILY_V4
+	if address.Addr().Is6() {
+		family = netlink.FAMILY_V6
+	}
+	own, network := ipNet(address), ipNet(address.Masked())
+	addresses, _ := netlink.AddrList(device, family) // if it fails, so will the repair
+	if !slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IPNet.String() == own.String() }) {
+		err := netlink.AddrReplace(device, &netlink.Addr{IPNet: own, Flags: unix.IFA_F_NODAD})
+		if family == netlink.FAMILY_V6 && (errors.Is(err, unix.EACCES) || errors.Is(err, unix.EOPNOTSUPP) || errors.Is(err, unix.EAFNOSUPPORT)) {
+			return repaired, ErrNoIPv6
+		}
+		return true, explain(fmt.Sprintf("give %s the address %v", t.name, address), err)
+	}
+	routes, _ := netlink.RouteList(device, family)
+	if slices.ContainsFunc(routes, func(r netlink.Route) bool { return r.Dst.String() == network.String() }) {
+		return repaired, nil
+	}
+	route := &netlink.Route{LinkIndex: device.Attrs().Index, Dst: network, Src: own.IP, Scope: netlink.SCOPE_LINK, Protocol: unix.RTPROT_KERNEL}
+	return true, explain(fmt.Sprintf("route %v to %s", network, t.name), netlink.RouteAppend(route))
+}
+
+func ipNet(prefix netip.Prefix) *net.IPNet {
+	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
+}
