@@ -1,22 +1,29 @@
-// Package cache is a node's HTTP proxy and its share of the mesh's cache. It joins four parts:
-// rules (what HTTP allows), store (objects on disk), gateway (the uplink) and proxy (the lookup path).
+// Package cache is a node's HTTP proxy and its share of the mesh's cache. It joins its parts: rules (what HTTP
+// allows), store (objects on disk), gateway (the uplink), publish (a folder) and proxy (the lookup path).
 package cache
 
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"errors"
+	"fmt"
+	"iter"
 	"log/slog"
 	"net"
 	"net/netip"
+	"net/url"
+	"strings"
+	"time"
 
 	"github.com/manetd/manetd/pkg/cache/gateway"
 	"github.com/manetd/manetd/pkg/cache/proxy"
+	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
 )
 
 // GatewayService is the name under which a gateway offers its uplink on the mesh.
-const GatewayService = "gateway"
+const GatewayService = proxy.GatewayService
 
 // PeerPort is the TCP port on which nodes pass requests to each other.
 const PeerPort = 3129
@@ -35,14 +42,31 @@ type Mesh interface {
 
 // Config describes a node's cache.
 type Config struct {
-	Name         string         // in Cache-Status; the address if empty
+	Name         string         // in Cache-Status, and as NAME.mesh; the address if empty
 	Address      netip.Addr     // on the mesh
+	Prefix       netip.Prefix   // the mesh's
 	Dir          string         // for stored objects; made if missing
 	MaxBytes     int64          // 0 stores nothing
 	MaxObjects   int            // 0 sets no limit
 	Gateway      bool           // fetch from origins, for this node and for others
 	GatewayAllow []netip.Prefix // what the mesh may reach besides public addresses
+	Guests       []netip.Prefix // who may use the proxy besides this machine
+	Publish      string         // a folder to serve as NAME.mesh, or empty
+	Mirrors      []Mirror
+	Roots        *x509.CertPool // for mirrored HTTPS sites; nil means the host's
 	Log          *slog.Logger   // nil logs nothing
+}
+
+// A Mirror serves what lies below an http or https URL as NAME.mesh.
+type Mirror struct{ Name, URL string }
+
+// An Object describes one stored response.
+type Object struct {
+	URL    string
+	Status int
+	Size   int64
+	// TTL is for how much longer it is fresh. It is negative if it is stale, or of unknown age.
+	TTL time.Duration
 }
 
 // Stats is a snapshot of a cache.
@@ -71,13 +95,21 @@ func New(cfg Config, mesh Mesh) (*Cache, error) {
 		return nil, errors.New("the cache needs a directory, or a size of 0")
 	}
 	log := cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	objects := store.Open(cfg.Dir, cfg.MaxBytes, cfg.MaxObjects)
+	objects := store.Open(store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects})
 	if problem := objects.Usage().Problem; problem != nil {
 		log.Warn("the cache cannot store objects", "error", problem)
 	}
 	parts := proxy.Config{
 		Name: cmp.Or(cfg.Name, cfg.Address.String()), Address: cfg.Address,
-		Mesh: gatewayFinder{mesh}, Store: objects, Log: log,
+		Prefix: cfg.Prefix, Mesh: mesh, Store: objects, Log: log,
+		Guests: cfg.Guests, Folder: cfg.Publish, Mirrors: map[string]*url.URL{}, Roots: cfg.Roots,
+	}
+	for _, mirror := range cfg.Mirrors {
+		base, err := url.Parse(strings.TrimSuffix(mirror.URL, "/") + "/")
+		if err != nil {
+			return nil, fmt.Errorf("mirror %s: %w", mirror.Name, err)
+		}
+		parts.Mirrors[mirror.Name] = base
 	}
 	if cfg.Gateway {
 		parts.Uplink = gateway.NewDialer(cfg.GatewayAllow)
@@ -103,8 +135,34 @@ func (c *Cache) Stats() Stats {
 	return stats
 }
 
-type gatewayFinder struct{ Mesh }
+// Offers reports whether this node is what a search for service asks for. It
+// does not block. GatewayService is the caller's to offer, while there is an uplink.
+func (c *Cache) Offers(service string) bool { return c.proxy.Offers(service) }
 
-func (f gatewayFinder) FindGateway(ctx context.Context, except []netip.Addr) (netip.Addr, error) {
-	return f.Find(ctx, GatewayService, except)
+// Objects yields what is stored, the most recently used first.
+func (c *Cache) Objects() iter.Seq[Object] {
+	return func(yield func(Object) bool) {
+		for o := range c.store.All() {
+			age := o.AgeNow()
+			ttl := o.Policy.Lifetime - age.Duration
+			if !o.Policy.Fresh(age) {
+				ttl = min(ttl, -time.Second)
+			}
+			if !yield(Object{o.Key, o.Status, o.Size, ttl}) {
+				return
+			}
+		}
+	}
+}
+
+// Purge drops the copies of an http URL from this node's store, or with "" everything. It returns how many there were.
+func (c *Cache) Purge(location string) (int, error) {
+	if location == "" {
+		return c.store.Clear(), nil
+	}
+	key, ok := rules.KeyOf(location)
+	if !ok {
+		return 0, fmt.Errorf("%.200q is not an http:// URL", location)
+	}
+	return c.proxy.Purge(key), nil
 }

@@ -85,7 +85,7 @@ func TestCredentialsGoStraightAndAreNotShared(t *testing.T) {
 	o := newOrigin(t, func(w http.ResponseWriter, r *http.Request) { fmt.Fprint(w, "for ", r.Header.Get("Authorization")) })
 	l := newLine(t, 3, gatewaysAt(1))
 	got := l.nodes[3].get(o.URL, "Authorization", "Bearer a").want(t, 200, "for Bearer a")
-	equal(t, "Cache-Status", cacheStatus(got), "n1; fwd=bypass, n3; fwd=bypass")
+	equal(t, "Cache-Status", cacheStatus(got), "n1; fwd=uri-miss, n3; fwd=uri-miss")
 	l.nodes[3].get(o.URL).want(t, 200, "for ")
 }
 

@@ -54,7 +54,7 @@ func TestOriginsErrorIsNotTheGatewaysFault(t *testing.T) {
 	l := newLine(t, 3, gatewaysAt(1, 3))
 	l.nodes[2].get(o.URL).want(t, http.StatusServiceUnavailable, "later\n")
 	o.Close()
-	l.nodes[2].get(o.URL).want(t, http.StatusBadGateway, "")
+	l.nodes[2].get(o.URL+"/other").want(t, http.StatusBadGateway, "")
 	equal(t, "searches", l.finds.Load(), 1)
 }
 

@@ -88,9 +88,9 @@ type view struct {
 
 func (v view) Find(_ context.Context, service string, except []netip.Addr) (netip.Addr, error) {
 	v.finds.Add(1)
-	for hops := 1; hops < len(v.nodes) && service == cache.GatewayService; hops++ {
+	for hops := 1; hops < len(v.nodes); hops++ {
 		for _, i := range []int{v.self - hops, v.self + hops} {
-			if n := v.nodes[i]; n != nil && n.config.Gateway && !n.down.Load() && !slices.Contains(except, address(i)) {
+			if n := v.nodes[i]; n != nil && (n.config.Gateway && service == cache.GatewayService || n.Offers(service)) && !n.down.Load() && !slices.Contains(except, address(i)) {
 				return address(i), nil
 			}
 		}

@@ -10,13 +10,14 @@ import (
 
 func TestTargetAndFieldsPassUnchanged(t *testing.T) {
 	seen := make(chan *http.Request, 1)
-	o := newOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+	handler := func(w http.ResponseWriter, r *http.Request) {
 		seen <- r.Clone(r.Context())
 		saysRaw("HTTP/1.1 103 Early Hints\r\n\r\nHTTP/1.1 200 OK\r\nContent-Length: 6\r\n"+
 			"Connection: X-Hop\r\nX-Hop: 1\r\nManet-Fault: no-route forged\r\nX-End: 1\r\n\r\n<html>")(w, r)
-	})
+	}
 	n := newLine(t, 3, gatewaysAt(1)).nodes[3]
 	for _, target := range []string{"/", "/a/../b//c", "//x/y?", "/%7e%2f|{é}?a=1;b=%zz"} {
+		o := newOrigin(t, handler) // it hangs up, so its connection must not be used again
 		hints, _, reader := rawExchange(t, n.proxy, "POST "+o.URL+target+" HTTP/1.1\r\nHost: other\r\nContent-Length: 0\r\n"+
 			"Connection: X-Hop\r\nX-Hop: 1\r\nProxy-Authorization: a\r\nManet-Route: x\r\nX-Forwarded-For: me\r\n\r\n")
 		hints.want(t, http.StatusEarlyHints, "")

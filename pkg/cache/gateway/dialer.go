@@ -11,7 +11,8 @@ import (
 	"time"
 )
 
-const dialTimeout = 10 * time.Second
+// DialTimeout is short, since it is how long a dead uplink keeps a request from the next gateway.
+const DialTimeout = 4 * time.Second
 
 // ErrForbidden means that the mesh may not reach an address through this gateway.
 var ErrForbidden = errors.New("the address is not public, or is on one of the gateway's own networks")
@@ -31,7 +32,7 @@ func NewDialer(allowed []netip.Prefix) *Dialer {
 // just before its connect call, so no DNS answer or odd spelling gets around the guard.
 func (d *Dialer) DialForMesh(ctx context.Context, network, address string) (net.Conn, error) {
 	dialer := net.Dialer{
-		Timeout: dialTimeout,
+		Timeout: DialTimeout,
 		Control: func(_, resolved string, _ syscall.RawConn) error { return d.check(resolved) },
 	}
 	return dialer.DialContext(ctx, network, address)
@@ -39,7 +40,7 @@ func (d *Dialer) DialForMesh(ctx context.Context, network, address string) (net.
 
 // DialForOwner connects on behalf of the gateway's own user, who may reach anything.
 func (d *Dialer) DialForOwner(ctx context.Context, network, address string) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: dialTimeout}
+	dialer := net.Dialer{Timeout: DialTimeout}
 	conn, err := dialer.DialContext(ctx, network, address)
 	if tcp, ok := conn.(*net.TCPConn); ok && d.check(conn.RemoteAddr().String()) != nil {
 		return privateConn{tcp}, nil

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -18,6 +19,7 @@ const (
 	loop          faultKind = "loop"
 	busy          faultKind = "busy"
 	noGateway     faultKind = "no-gateway"
+	noSite        faultKind = "no-site"
 	noRoute       faultKind = "no-route"
 	uplinkDown    faultKind = "uplink-down"
 	originDown    faultKind = "origin-down"
@@ -25,24 +27,33 @@ const (
 	notCached     faultKind = "not-cached"
 )
 
-// describe gives a kind's status, and whether another way through the mesh could avoid it.
-func (k faultKind) describe() (status int, avoidable, known bool) {
+// status returns 0 for a kind that is not known.
+func (k faultKind) status() int {
 	switch k {
 	case badRequest:
-		return http.StatusBadRequest, false, true
+		return http.StatusBadRequest
 	case forbidden:
-		return http.StatusForbidden, false, true
-	case originDown:
-		return http.StatusBadGateway, false, true
+		return http.StatusForbidden
+	case originDown, loop, noRoute, uplinkDown:
+		return http.StatusBadGateway
+	case busy, noGateway, noSite:
+		return http.StatusServiceUnavailable
 	case originTimeout, notCached:
-		return http.StatusGatewayTimeout, false, true
-	case loop, noRoute, uplinkDown:
-		return http.StatusBadGateway, true, true
-	case busy, noGateway:
-		return http.StatusServiceUnavailable, true, true
+		return http.StatusGatewayTimeout
 	}
-	return http.StatusBadGateway, false, false
+	return 0
 }
+
+// disconnects reports whether the source could not be asked at all.
+func (k faultKind) disconnects() bool {
+	return k == noRoute || k == uplinkDown || k == noGateway || k == noSite
+}
+
+// avoidable reports whether another way through the mesh could do better.
+func (k faultKind) avoidable() bool { return k.disconnects() || k == loop || k == busy }
+
+// upstream reports whether the fault lies further on, and not in the request.
+func (k faultKind) upstream() bool { return k.avoidable() || k == originDown || k == originTimeout }
 
 // A fault is an error of the mesh's own, as opposed to an origin's answer, which may be any status.
 type fault struct {
@@ -73,7 +84,7 @@ func faultIn(h http.Header) *fault {
 	}
 	kind, reason, _ := strings.Cut(field, " ")
 	f := faultf(faultKind(kind), "%s", reason)
-	if _, _, known := f.kind.describe(); !known {
+	if f.kind.status() == 0 {
 		f.kind = originDown
 	}
 	f.status = h.Values(statusField)
@@ -83,7 +94,10 @@ func faultIn(h http.Header) *fault {
 // refuse answers with an error: a field for a peer, a page for a person.
 func (p *Proxy) refuse(w http.ResponseWriter, req *request, err error) {
 	f := asFault(err)
-	status, _, _ := f.kind.describe()
+	status := f.kind.status()
+	if req.status.forwarded == "stale" && f.kind.upstream() {
+		status = http.StatusGatewayTimeout // a copy could not be validated (RFC 9111, 5.2.2.2)
+	}
 	if f.kind == forbidden {
 		p.counters.forbidden.Add(1)
 	} else {
@@ -91,7 +105,7 @@ func (p *Proxy) refuse(w http.ResponseWriter, req *request, err error) {
 	}
 	h := w.Header()
 	h[statusField] = f.status
-	p.addStatus(h, fmt.Sprintf("fwd=%s; detail=%s", req.forwarded, f.kind))
+	p.addStatus(h, cacheStatus{forwarded: cmp.Or(req.status.forwarded, "bypass"), detail: string(f.kind)})
 	if req.Method == http.MethodConnect {
 		h.Set("Connection", "close") // what follows was meant for the tunnel
 	}

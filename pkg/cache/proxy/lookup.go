@@ -1,119 +1,168 @@
 package proxy
 
 import (
-	"fmt"
+	"io"
 	"net/http"
-	"strconv"
-	"time"
 
 	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
 )
 
-// lookup answers a request from the store, or else from further on, keeping what it may.
+// maxWaits is how often a request waits for another's fetch before it makes its own.
+const maxWaits = 4
+
+// lookup answers a request: from the store, from a fetch that is under way, or from further on.
 func (p *Proxy) lookup(req *request) (*http.Response, error) {
-	res, status := p.fromStore(req)
-	if res == nil {
-		p.counters.forwarded.Add(1)
-		asked := time.Now()
-		var err error
-		if res, err = p.fetch(req); err != nil {
-			return nil, err
+	switch {
+	case p.publishes(req):
+		return p.finish(req, p.fromFolder(req)), nil
+	case !req.demand.Read:
+		return p.passOn(req)
+	}
+	for waits := 0; ; waits++ {
+		seat, leads := p.flights.enter(req, waits < maxWaits)
+		if leads {
+			return p.lead(req, seat)
 		}
-		status = "fwd=" + req.forwarded
-		if p.keep(req, res, time.Since(asked)) {
-			status += "; stored"
+		res, err := p.follow(req, seat)
+		if res == nil {
+			var stored *store.Object
+			if res, stored = p.fromStore(req); err != nil && res == nil {
+				return p.fallBack(req, stored, err)
+			}
+			stored.Close()
+		}
+		if res != nil {
+			return p.finish(req, res), nil
 		}
 	}
+}
+
+// fromStore returns a stored answer, or else any stored response that may be good after validation.
+func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
+	req.status = cacheStatus{forwarded: "uri-miss"}
+	stored, err := p.store.Get(req.key, req.Header)
+	if err != nil {
+		if p.store.Holds(store.IDOf(req.key)) {
+			req.status.forwarded = "vary-miss"
+		}
+		return nil, nil
+	}
+	if !stored.Policy.Shares(req.demand) {
+		stored.Close()
+		req.status.forwarded = "bypass"
+		return nil, nil
+	}
+	age := stored.AgeNow()
+	switch stored.Policy.Judge(req.demand, age) {
+	case rules.ServeAndValidate:
+		p.validateLater(req)
+		fallthrough
+	case rules.Serve:
+		return p.hit(req, stored), nil
+	case rules.Validate:
+	}
+	if req.status.forwarded = "stale"; stored.Policy.Fresh(age) {
+		req.status.forwarded = "request"
+	}
+	return nil, stored
+}
+
+func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
+	detail, hits := "local", &p.counters.localHits
+	if req.from == peer {
+		detail, hits = "interception", &p.counters.interceptionHits
+	}
+	hits.Add(1)
+	age := stored.AgeNow()
+	req.status = cacheStatus{hit: true, ttl: stored.Policy.Lifetime - age.Duration, detail: detail}
+	if age.AtLeast {
+		req.status.ttl = min(req.status.ttl, -1)
+	}
+	return p.answerStored(req, stored.Meta, stored.Size, stored)
+}
+
+// fallBack answers with a stale response after a failed fetch, where HTTP allows that.
+func (p *Proxy) fallBack(req *request, stored *store.Object, err error) (*http.Response, error) {
+	kind := asFault(err).kind
+	why := rules.OriginFailed
+	if kind.disconnects() {
+		why = rules.Disconnected
+	}
+	// A relay leaves it to the requester, which may yet find another way.
+	mayStandIn := why == rules.OriginFailed || req.from != peer
+	if stored != nil && mayStandIn && kind.upstream() && stored.Policy.FallsBack(req.demand, stored.AgeNow(), why) {
+		return p.finish(req, p.hit(req, stored)), nil
+	}
+	stored.Close()
+	return nil, err
+}
+
+// passOn forwards a request that no store can answer.
+func (p *Proxy) passOn(req *request) (*http.Response, error) {
+	if req.status.forwarded = "method"; req.Method == http.MethodGet || req.Method == http.MethodHead {
+		req.status.forwarded = "bypass"
+	}
+	res, err := p.fetch(req)
+	if !rules.Safe(req.Method) && req.Method != http.MethodConnect {
+		status, header := http.StatusOK, http.Header(nil) // a write whose answer was lost may have happened
+		if err == nil {
+			status, header = res.StatusCode, res.Header
+		}
+		for _, key := range rules.Outdated(req.key, status, header) {
+			if err == nil || !asFault(err).unsent {
+				p.invalidate(key)
+				p.written.Add(key, struct{}{})
+			}
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return p.finish(req, res), nil
+}
+
+// invalidate forgets an object, stored or on its way, and returns how many variants were stored.
+func (p *Proxy) invalidate(key string) int {
+	p.flights.outdate(key)
+	return p.store.Remove(key)
+}
+
+// validateLater brings a stale response up to date without making anyone wait (RFC 5861, 3).
+func (p *Proxy) validateLater(req *request) {
+	if p.flights.any(req.key) || !p.takeSlot() {
+		return
+	}
+	again := req.another(p.serving)
+	again.Method = http.MethodGet
+	for _, name := range []string{"Range", "If-Range", "If-None-Match", "If-Modified-Since"} {
+		again.Header.Del(name)
+	}
+	again.revalidate()
+	go func() {
+		defer p.releaseSlot()
+		p.fetchInto(again)
+	}()
+}
+
+// fetchInto makes a request for the store's sake alone.
+func (p *Proxy) fetchInto(req *request) {
+	if res, err := p.lookup(req); err == nil {
+		defer res.Body.Close()
+		if req.status.stored {
+			_, _ = io.Copy(io.Discard, res.Body)
+		}
+	}
+}
+
+// finish adds this node's marks to an answer.
+func (p *Proxy) finish(req *request, res *http.Response) *http.Response {
 	if req.from != peer {
 		removeMeshFields(res.Header)
+	} else if kind := res.Header["Content-Type"]; res.StatusCode == http.StatusNotModified && kind != nil {
+		res.Header[typeField] = kind
 	}
 	p.addVia(res.Header, res.ProtoMajor, res.ProtoMinor)
-	p.addStatus(res.Header, status)
-	return res, nil
-}
-
-// fetch passes a request one step towards its source.
-func (p *Proxy) fetch(req *request) (*http.Response, error) {
-	removeMeshFields(req.Header)
-	p.addVia(req.Header, req.ProtoMajor, req.ProtoMinor)
-	switch {
-	case len(req.onward) > 0:
-		return p.peers.send(req, req.onward)
-	case p.uplink != nil:
-		return p.uplink.send(req)
-	case req.from == peer:
-		return nil, faultf(noGateway, "%s is not a gateway", p.name)
-	}
-	return p.throughGateway(req)
-}
-
-// fromStore returns a stored answer and its Cache-Status, or nil after noting why there is none.
-func (p *Proxy) fromStore(req *request) (*http.Response, string) {
-	if !rules.Shareable(req.Request) {
-		if req.Method != http.MethodGet && req.Method != http.MethodHead {
-			req.forwarded = "method"
-		}
-		return nil, ""
-	}
-	object, err := p.store.Get(req.key)
-	if err != nil {
-		req.forwarded = "uri-miss"
-		return nil, ""
-	}
-	resident, known := object.Resident()
-	freshness := rules.Freshness{Age: object.Age + resident, Lifetime: object.Lifetime}
-	switch {
-	case !known || freshness.Left() <= 0:
-		req.forwarded = "stale"
-	case !rules.Reusable(req.Request, freshness):
-		req.forwarded = "request"
-	default:
-		detail, hits := "local", &p.counters.localHits
-		if req.from == peer {
-			detail, hits = "interception", &p.counters.interceptionHits
-		}
-		hits.Add(1)
-		return storedResponse(req, object, freshness.Age), fmt.Sprintf("hit; ttl=%d; detail=%s", freshness.Left()/time.Second, detail)
-	}
-	_ = object.Close()
-	return nil, ""
-}
-
-func storedResponse(req *request, object *store.Object, age time.Duration) *http.Response {
-	res := &http.Response{
-		StatusCode: object.Status, ProtoMajor: 1, ProtoMinor: 1,
-		Header: object.Header, ContentLength: object.Size, Body: object,
-	}
-	res.Header.Set("Age", strconv.FormatInt(int64(age/time.Second), 10))
-	res.Header.Set("Content-Length", strconv.FormatInt(object.Size, 10))
-	if req.Method == http.MethodHead {
-		_ = object.Close()
-		res.Body = http.NoBody
-	}
+	p.addStatus(res.Header, req.status)
 	return res
-}
-
-// keep brings the store up to date with an answer, and reports whether its body is being stored.
-func (p *Proxy) keep(req *request, res *http.Response, delay time.Duration) bool {
-	if req.Method == http.MethodConnect {
-		return false
-	}
-	freshness, storable := rules.Storable(req.Request, res.StatusCode, res.Header, delay)
-	if storable && res.Header.Get(noStoreField) == "" && len(res.Trailer) == 0 {
-		header := res.Header.Clone()
-		header.Del(statusField) // both tell of this answer's way, not of a later one's
-		header.Del("Via")
-		writer, err := p.store.Create(store.Meta{
-			Key: req.key, Status: res.StatusCode, Header: header, Age: freshness.Age, Lifetime: freshness.Lifetime,
-		}, res.ContentLength)
-		if err == nil {
-			res.Body = newFillingBody(res, writer, &p.counters.stored)
-			return true
-		}
-	}
-	if rules.Outdates(req.Request, res.StatusCode) {
-		p.store.Remove(req.key)
-	}
-	return false
 }

@@ -11,15 +11,21 @@ import (
 	"net/http/httptrace"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/manetd/manetd/pkg/cache/rules"
 )
 
 const (
 	peerDialTimeout = 5 * time.Second
 	// peerAckTimeout is how long a request may go unacknowledged before its neighbour counts as gone.
-	peerAckTimeout = 5 * time.Second
+	peerAckTimeout = 3 * time.Second
+	// peerPatience replaces it for a transfer that could not be taken up again.
+	peerPatience = 30 * time.Second
 	// peerAnswerTimeout leaves the gateway time to report a slow origin itself.
 	peerAnswerTimeout = originAnswerTimeout + 30*time.Second
 	maxIdlePerPeer    = 4
@@ -44,10 +50,10 @@ func newPeers(mesh Mesh) *peers {
 					return nil, err
 				}
 				conn, err := p.dial(ctx, node.Addr())
-				if err == nil && keep { // not for uploads, where a slow reader would look the same
-					limitUnacknowledged(conn, peerAckTimeout)
+				if err != nil {
+					return nil, err
 				}
-				return conn, err
+				return newPeerConn(conn), nil
 			},
 			DisableKeepAlives:      !keep,
 			DisableCompression:     true,
@@ -96,12 +102,21 @@ func (p *peers) send(req *request, route []netip.Addr) (res *http.Response, err 
 		_ = res.Body.Close()
 		return nil, f
 	}
+	if kind := res.Header[typeField]; kind != nil {
+		res.Header["Content-Type"] = kind
+	}
 	return res, nil
 }
 
 func (p *peers) roundTrip(req *request, route []netip.Addr) (*http.Response, error) {
 	var attempts atomic.Int32
+	kept := req.repeatable() && req.Header.Get("Upgrade") == ""
+	watch := &peerWatch{limit: peerAckTimeout}
+	if !kept {
+		watch.limit = stallTimeout // a slow reader of an upload would look dead
+	}
 	out := req.outbound(httptrace.WithClientTrace(req.Context(), &httptrace.ClientTrace{
+		GotConn: func(info httptrace.GotConnInfo) { watch.move(info.Conn) },
 		GetConn: func(string) {
 			if attempts.Add(1) == 2 { // a kept connection was dead: do not wait for its siblings in turn
 				p.kept.CloseIdleConnections()
@@ -117,10 +132,48 @@ func (p *peers) roundTrip(req *request, route []netip.Addr) (*http.Response, err
 	if len(route) > 1 {
 		out.Header.Set(routeField, formatRoute(route[1:]))
 	}
-	if req.repeatable() && req.Header.Get("Upgrade") == "" {
-		return exchange(p.kept, out)
+	transport := p.singleUse
+	if kept {
+		transport = p.kept
 	}
-	return exchange(p.singleUse, out)
+	res, err := exchange(transport, out)
+	if err != nil || res.Body == http.NoBody || res.StatusCode == http.StatusSwitchingProtocols {
+		watch.move(nil)
+		return res, err
+	}
+	if rules.StrongValidator(res.Header) == "" {
+		watch.relax(peerPatience)
+	}
+	res.Body = closeHook{res.Body, func() { watch.move(nil) }}
+	return res, nil
+}
+
+// A peerWatch keeps one exchange's connection probed.
+type peerWatch struct {
+	mu    sync.Mutex
+	limit time.Duration
+	conn  *peerConn
+}
+
+// move turns the watch to conn, or with nil ends it.
+func (w *peerWatch) move(conn net.Conn) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.conn != nil {
+		w.conn.await(-1)
+	}
+	if w.conn, _ = conn.(*peerConn); w.conn != nil {
+		limitUnacknowledged(w.conn.Conn, w.limit)
+		w.conn.await(+1)
+	}
+}
+
+func (w *peerWatch) relax(limit time.Duration) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.conn != nil {
+		limitUnacknowledged(w.conn.Conn, max(w.limit, limit))
+	}
 }
 
 // connect asks a gateway for a tunnel. The answer's body is the tunnel's far end.
@@ -144,7 +197,7 @@ func handshake(conn net.Conn, req *request) (*http.Response, error) {
 	out := &http.Request{
 		Method: http.MethodConnect,
 		URL:    &url.URL{Host: req.URL.Host},
-		Header: http.Header{"Via": req.Header["Via"], "User-Agent": {""}},
+		Header: http.Header{"Via": append(slices.Clone(req.Header["Via"]), req.via), "User-Agent": {""}},
 	}
 	if err := out.Write(conn); err != nil {
 		return nil, err

@@ -5,14 +5,19 @@ package proxy
 import (
 	"context"
 	"crypto/rand"
+	"crypto/x509"
 	"log"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/http/httputil"
 	"net/netip"
+	"net/url"
+	"strconv"
 	"sync"
 	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/manetd/manetd/pkg/cache/gateway"
 	"github.com/manetd/manetd/pkg/cache/rules"
@@ -20,7 +25,8 @@ import (
 )
 
 const (
-	maxRequests    = 256 // at once, tunnels included
+	maxRequests    = 2048 // at once, tunnels included
+	maxWritten     = 1024 // URLs whose next read is revalidated
 	maxHeaderBytes = 64 << 10
 	// flushDelay lets a short answer share a frame with its header, and keeps a slow one moving.
 	flushDelay = 5 * time.Millisecond
@@ -28,7 +34,7 @@ const (
 
 // Mesh is what the proxy needs from the routing layer.
 type Mesh interface {
-	FindGateway(ctx context.Context, except []netip.Addr) (netip.Addr, error)
+	Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error)
 	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
 	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
 }
@@ -37,55 +43,89 @@ type Mesh interface {
 type Config struct {
 	Name    string
 	Address netip.Addr
+	Prefix  netip.Prefix // the mesh's
 	Mesh    Mesh
 	Store   *store.Store
-	Uplink  *gateway.Dialer // nil unless the node is a gateway
+	Uplink  *gateway.Dialer     // nil unless the node is a gateway
+	Guests  []netip.Prefix      // who may use the proxy besides this machine
+	Folder  string              // published as Name.mesh, unless empty
+	Mirrors map[string]*url.URL // by name; each path ends in a slash
+	Roots   *x509.CertPool      // for mirrored HTTPS sites; nil means the host's
 	Log     *slog.Logger
 }
 
 // Proxy is one node's HTTP proxy.
 type Proxy struct {
+	site      string
 	name      string // as written in Cache-Status
 	pseudonym string // as written in Via; random, since host names repeat and origins see it
 	address   netip.Addr
-	mesh      Mesh
-	store     *store.Store
-	peers     *peers
-	gateways  *gateways
-	uplink    *uplink // nil unless the node is a gateway
-	slots     chan struct{}
-	buffers   bufferPool
-	counters  counters
-	errorLog  *log.Logger
+	prefix    netip.Prefix
+	guests    []netip.Prefix
+	folder    string
+	mirrors   map[string]*url.URL
+
+	mesh    Mesh
+	store   *store.Store
+	peers   *peers
+	sources *sources
+	origins *origins
+	flights *flights
+	written *lru.Cache[string, struct{}]
+
+	serving    context.Context // ends with Serve
+	stop       context.CancelFunc
+	background sync.WaitGroup
+	slots      chan struct{}
+	buffers    bufferPool
+	counters   counters
+	errorLog   *log.Logger
 }
 
 // New returns a proxy that is ready to Serve.
 func New(cfg Config) *Proxy {
 	p := &Proxy{
-		name:      statusName(cfg.Name),
-		pseudonym: "manetd-" + rand.Text()[:8],
-		address:   cfg.Address,
-		mesh:      cfg.Mesh,
-		store:     cfg.Store,
-		peers:     newPeers(cfg.Mesh),
-		gateways:  &gateways{mesh: cfg.Mesh, log: cfg.Log},
-		slots:     make(chan struct{}, maxRequests),
-		errorLog:  slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
+		site: cfg.Name, name: statusName(cfg.Name), pseudonym: "manetd-" + rand.Text()[:8],
+		address: cfg.Address, prefix: cfg.Prefix, guests: cfg.Guests, folder: cfg.Folder, mirrors: cfg.Mirrors,
+		mesh: cfg.Mesh, store: cfg.Store, peers: newPeers(cfg.Mesh),
+		sources: newSources(cfg.Mesh, cfg.Log), origins: newOrigins(cfg.Uplink, cfg.Roots),
+		slots:    make(chan struct{}, maxRequests),
+		errorLog: slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
 	}
-	if cfg.Uplink != nil {
-		p.uplink = newUplink(cfg.Uplink)
-	}
+	p.serving, p.stop = context.WithCancel(context.Background())
+	p.flights = newFlights(p.serving)
+	p.written, _ = lru.New[string, struct{}](maxWritten) // fails only for a size below 1
 	return p
 }
 
-func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
-	p.counters.requests.Add(1)
-	req := &request{Request: in, from: from, forwarded: "bypass"}
+// Purge drops what is stored or on its way under a key, and returns how many variants were stored.
+func (p *Proxy) Purge(key string) int { return p.invalidate(key) }
+
+func (p *Proxy) takeSlot() bool {
 	select {
 	case p.slots <- struct{}{}:
-		defer func() { <-p.slots }()
+		return true
 	default:
+		return false
+	}
+}
+
+func (p *Proxy) releaseSlot() { <-p.slots }
+
+func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
+	p.counters.requests.Add(1)
+	req := &request{Request: in, from: from}
+	if from == stranger {
+		w.Header().Set("Connection", "close")
+		p.refuse(w, req, faultf(forbidden, "this proxy does not serve %s; add its network to --proxy-allow", in.RemoteAddr))
+		return
+	}
+	if !p.takeSlot() {
 		p.refuse(w, req, faultf(busy, "%s is serving %d requests already; try again", p.name, maxRequests))
+		return
+	}
+	defer p.releaseSlot()
+	if p.serveDirect(w, req) {
 		return
 	}
 	switch err := p.parse(req); {
@@ -93,15 +133,47 @@ func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
 		p.refuse(w, req, err)
 	case in.Method == http.MethodConnect:
 		p.serveTunnel(w, req)
-	default:
+	case lastStop(req):
+		w.Header().Set("Allow", "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS, CONNECT")
+		p.addStatus(w.Header(), cacheStatus{forwarded: "method", detail: "max-forwards"})
+		if in.Method == http.MethodTrace {
+			w.WriteHeader(http.StatusMethodNotAllowed)
+		}
+	case !p.serveHit(w, req):
 		p.serveMessage(w, req)
 	}
+}
+
+// lastStop counts Max-Forwards down, and reports whether it had run out (RFC 9110, 7.6.2).
+func lastStop(req *request) bool {
+	if req.Method != http.MethodOptions && req.Method != http.MethodTrace {
+		return false
+	}
+	left, err := strconv.ParseUint(req.Header.Get("Max-Forwards"), 10, 32)
+	if err == nil && left > 0 {
+		req.Header.Set("Max-Forwards", strconv.FormatUint(left-1, 10))
+	}
+	return err == nil && left == 0
+}
+
+func (p *Proxy) serveHit(w http.ResponseWriter, req *request) bool {
+	if !req.demand.Read || p.publishes(req) {
+		return false
+	}
+	res, stored := p.fromStore(req)
+	if stored.Close(); res != nil {
+		send(w, p.finish(req, res))
+	}
+	return res != nil
 }
 
 // serveMessage leaves the mechanics to ReverseProxy: hop-by-hop fields, 1xx answers, trailers,
 // upgrades, and breaking the connection when a body is cut off.
 func (p *Proxy) serveMessage(w http.ResponseWriter, req *request) {
 	in, finished := req.Request, false
+	if in.ContentLength != 0 {
+		in.Body = timedUpload{in.Body, http.NewResponseController(w)}
+	}
 	defer func() {
 		// HTTP/1.0 has no last chunk to leave out: there, only a reset says that a body is not whole.
 		if !finished && !in.ProtoAtLeast(1, 1) {

@@ -17,28 +17,29 @@ const (
 	fieldPrefix  = "Manet-"
 	routeField   = fieldPrefix + "Route"    // request: the nodes after the receiver, the gateway last
 	faultField   = fieldPrefix + "Fault"    // response: a node's own error, as its kind and a reason
+	typeField = fieldPrefix + "Type" // 304: its Content-Type, which net/http would drop
 	noStoreField = fieldPrefix + "No-Store" // response: not to be stored, whatever its other fields say
 )
 
 // maxRoute is more than a DSR source route can hold.
 const maxRoute = 64
 
-// A sender is where a request came from.
-type sender int
-
-const (
-	owner sender = iota // a program on this machine
-	guest               // another machine, on the proxy port
-	peer                // another node, on the peer port
-)
-
 type request struct {
 	*http.Request
-	from      sender
-	target    string       // path and query, byte for byte as the client sent them
-	key       string       // in the store
-	onward    []netip.Addr // from a peer: the rest of the route
-	forwarded string       // why the store did not answer, as Cache-Status puts it
+	from   sender
+	via    string // this node's member of the Via field
+	target string // path and query, byte for byte as the client sent them
+	key    string // in the store
+	demand rules.Demand
+	status cacheStatus
+
+	// Its source is the node that has this site or this address, or else a gateway.
+	site string
+	node netip.Addr
+
+	onward        []netip.Addr // from a peer: the rest of the route
+	reroute       bool         // that route has failed
+	reachedOrigin bool         // this node has asked the origin itself
 }
 
 // parse checks a request and fills in what is derived from it.
@@ -50,7 +51,13 @@ func (p *Proxy) parse(req *request) (err error) {
 	} else if req.target, err = rawTarget(req.Request); err != nil {
 		return err
 	}
-	req.key = rules.Key(req.Host, req.target)
+	req.key, req.demand, req.via = rules.Key(req.Host, req.target), rules.DemandOf(req.Request), p.viaMember(req.ProtoMajor, req.ProtoMinor)
+	host := strings.TrimSuffix(strings.ToLower(req.URL.Hostname()), ".")
+	if site, ok := strings.CutSuffix(host, meshSuffix); ok && site != "" {
+		req.site = site
+	} else if node, err := netip.ParseAddr(host); err == nil && p.prefix.Contains(node) {
+		req.node = node
+	}
 	if req.from == peer {
 		if req.onward, err = parseRoute(req.Header.Get(routeField)); err != nil {
 			return err
@@ -73,11 +80,8 @@ func rawTarget(r *http.Request) (string, error) {
 		return "", faultf(badRequest, "the URL holds a user name; send an Authorization field instead")
 	}
 	_, rest, _ := strings.Cut(r.RequestURI, "://")
-	start := strings.IndexAny(rest, "/?")
-	if start < 0 {
-		return "/", nil
-	}
-	return "/" + strings.TrimPrefix(rest[start:], "/"), nil
+	_, target := rules.SplitTarget(rest)
+	return target, nil
 }
 
 func parseRoute(field string) ([]netip.Addr, error) {
@@ -107,13 +111,58 @@ func (req *request) repeatable() bool {
 
 // direct reports whether the request passes the relays' caches by.
 func (req *request) direct() bool {
-	return req.Method == http.MethodConnect || req.Header.Get("Upgrade") != "" || rules.Personal(req.Header)
+	return req.Method == http.MethodConnect || req.Header.Get("Upgrade") != "" || req.demand.Personal
+}
+
+// mayFollow reports whether the request may wait for another's fetch.
+func (req *request) mayFollow() bool {
+	return !req.demand.Reload() && !req.demand.Personal && !req.demand.OnlyIfCached
+}
+
+// sharesFetch reports whether the answer to the request is likely to be the whole object, for others too.
+func (req *request) sharesFetch() bool {
+	return req.Method == http.MethodGet && !req.demand.Personal && !req.demand.NoStore && !req.demand.OnlyIfCached &&
+		(len(req.Header["Range"]) == 0 || req.wantsAllAsRange())
+}
+
+// wantsAllAsRange recognises how media players ask for a whole file.
+func (req *request) wantsAllAsRange() bool { return req.Header.Get("Range") == "bytes=0-" }
+
+// part returns the stretch of a whole response that the request asks for.
+func (req *request) part(status int, header http.Header, size int64) rules.Part {
+	if req.Method != http.MethodGet {
+		return rules.Part{Status: status, End: size}
+	}
+	return rules.PartOf(req.Header, status, header, size)
+}
+
+// another returns a copy whose fields can be changed.
+func (req *request) another(ctx context.Context) *request {
+	next := *req
+	next.Request = req.Clone(ctx)
+	return &next
+}
+
+// revalidate makes the request get past every copy that the source does not confirm.
+func (req *request) revalidate() {
+	if !req.demand.Reload() {
+		req.Header["Cache-Control"] = append([]string{"max-age=0"}, req.Header["Cache-Control"]...)
+		req.demand = rules.DemandOf(req.Request)
+	}
 }
 
 // outbound copies the request for one attempt. The caller sets the URL.
 func (req *request) outbound(ctx context.Context) *http.Request {
 	out := req.Clone(ctx)
-	out.RequestURI = ""
+	out.RequestURI, out.Close = "", false
+	removeMeshFields(out.Header)
+	if out.Header.Get("Upgrade") == "" && out.Header.Get("Te") != "trailers" {
+		rules.RemoveHopByHop(out.Header)
+	}
+	if len(out.Header["User-Agent"]) == 0 {
+		out.Header.Set("User-Agent", "") // or net/http would make one up
+	}
+	appendMember(out.Header, "Via", req.via)
 	if out.Body != nil {
 		out.Body = io.NopCloser(out.Body) // a failed dial must leave it for the next attempt
 	}

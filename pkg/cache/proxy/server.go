@@ -1,13 +1,12 @@
 package proxy
 
 import (
+	"container/list"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"net/netip"
-	"slices"
 	"sync"
 	"time"
 
@@ -15,15 +14,18 @@ import (
 )
 
 const (
-	maxWaitingConns   = 256 // on each port, with no request under way
+	maxWaitingConns   = 1024 // on each port, with no request under way
 	userHeaderTimeout = 30 * time.Second
 	userIdleTimeout   = 2 * time.Minute
+	// unsentLimit keeps what a dead relay or a slow client leaves in the kernel small.
+	unsentLimit = 128 << 10
 )
 
 // Serve answers users and peers until ctx ends or a listener fails. It closes both listeners,
 // and returns when the last request has ended. It may be called once.
 func (p *Proxy) Serve(ctx context.Context, users, peers net.Listener) error {
 	group, ctx := errgroup.WithContext(ctx)
+	context.AfterFunc(ctx, p.stop)
 	run := func(server *http.Server, listener net.Listener) {
 		context.AfterFunc(ctx, func() { _ = server.Close() })
 		group.Go(func() error {
@@ -33,48 +35,27 @@ func (p *Proxy) Serve(ctx context.Context, users, peers net.Listener) error {
 			return nil
 		})
 	}
-	forUsers := p.newServer(ctx, func(w http.ResponseWriter, r *http.Request) { p.handle(w, r, userAt(r.RemoteAddr)) })
+	forUsers := p.newServer(ctx, 0, func(w http.ResponseWriter, r *http.Request) { p.handle(w, r, p.userAt(r.RemoteAddr)) })
 	forUsers.ReadHeaderTimeout, forUsers.IdleTimeout = userHeaderTimeout, userIdleTimeout
 	run(forUsers, users)
 	// Peers get no such timers, which would put frames on the air of an idle mesh.
-	run(p.newServer(ctx, func(w http.ResponseWriter, r *http.Request) { p.handle(w, r, peer) }), peers)
+	run(p.newServer(ctx, unsentLimit, func(w http.ResponseWriter, r *http.Request) { p.handle(w, r, peer) }), peers)
 
 	err := group.Wait()
 	for range maxRequests {
 		p.slots <- struct{}{}
 	}
+	p.background.Wait()
 	p.peers.kept.CloseIdleConnections()
-	if p.uplink != nil {
-		p.uplink.forMesh.CloseIdleConnections()
-		p.uplink.forOwner.CloseIdleConnections()
-	}
+	p.origins.closeIdle()
 	return err
 }
 
-// userAt trusts loopback alone, in case the proxy listens where the mesh can reach it.
-func userAt(remote string) sender {
-	if addr, err := netip.ParseAddrPort(remote); err == nil && addr.Addr().IsLoopback() {
-		return owner
-	}
-	return guest
-}
+type connKey struct{}
 
-type sessionKey struct{}
+func connOf(r *http.Request) net.Conn { return r.Context().Value(connKey{}).(net.Conn) }
 
-// A session is what a handler may need to know about its connection.
-type session struct {
-	conn    net.Conn
-	serving context.Context
-}
-
-func connOf(r *http.Request) net.Conn { return r.Context().Value(sessionKey{}).(session).conn }
-
-// servingContext ends with Serve, whatever the client does.
-func servingContext(r *http.Request) context.Context {
-	return r.Context().Value(sessionKey{}).(session).serving
-}
-
-func (p *Proxy) newServer(ctx context.Context, handler http.HandlerFunc) *http.Server {
+func (p *Proxy) newServer(ctx context.Context, unsent int, handler http.HandlerFunc) *http.Server {
 	return &http.Server{
 		Handler:                      handler,
 		DisableGeneralOptionsHandler: true,
@@ -84,27 +65,41 @@ func (p *Proxy) newServer(ctx context.Context, handler http.HandlerFunc) *http.S
 		BaseContext:                  func(net.Listener) context.Context { return ctx },
 		ConnContext: func(base context.Context, conn net.Conn) context.Context {
 			silence(conn)
-			return context.WithValue(base, sessionKey{}, session{conn: conn, serving: ctx})
+			limitUnacknowledged(conn, stallTimeout) // this also ends a client that has stopped reading
+			limitUnsent(conn, unsent)
+			return context.WithValue(base, connKey{}, conn)
 		},
 	}
 }
 
 // A waitingRoom bounds idle connections without a timer: when it is full, the oldest is closed.
 type waitingRoom struct {
-	mu    sync.Mutex
-	conns []net.Conn // oldest first
+	mu     sync.Mutex
+	conns  list.List // oldest first
+	places map[net.Conn]*list.Element
 }
 
 func (r *waitingRoom) track(conn net.Conn, state http.ConnState) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.conns = slices.DeleteFunc(r.conns, func(other net.Conn) bool { return other == conn })
+	r.leave(conn)
 	if state != http.StateNew && state != http.StateIdle {
 		return
 	}
-	if len(r.conns) == maxWaitingConns {
-		_ = r.conns[0].Close()
-		r.conns = slices.Delete(r.conns, 0, 1)
+	if r.conns.Len() == maxWaitingConns {
+		oldest := r.conns.Front().Value.(net.Conn)
+		r.leave(oldest)
+		_ = oldest.Close()
 	}
-	r.conns = append(r.conns, conn)
+	if r.places == nil {
+		r.places = map[net.Conn]*list.Element{}
+	}
+	r.places[conn] = r.conns.PushBack(conn)
+}
+
+func (r *waitingRoom) leave(conn net.Conn) {
+	if place := r.places[conn]; place != nil {
+		r.conns.Remove(place)
+		delete(r.places, conn)
+	}
 }

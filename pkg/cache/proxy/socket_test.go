@@ -37,7 +37,7 @@ func TestNeitherEndSendsKeepAliveProbes(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer accepted.Close()
-	p.newServer(t.Context(), nil).ConnContext(t.Context(), accepted)
+	p.newServer(t.Context(), 0, nil).ConnContext(t.Context(), accepted)
 
 	for end, conn := range map[string]net.Conn{"dialled": dialled, "accepted": accepted} {
 		raw, err := conn.(*net.TCPConn).SyscallConn()

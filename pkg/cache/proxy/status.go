@@ -1,11 +1,12 @@
 package proxy
 
 import (
-	"fmt"
+	"math"
 	"net/http"
 	"strconv"
 	"strings"
 	"sync/atomic"
+	"time"
 )
 
 const statusField = "Cache-Status"
@@ -19,22 +20,59 @@ func statusName(name string) string {
 	return strconv.Quote(printable(name))
 }
 
-// addStatus appends this node's entry to Cache-Status (RFC 9211).
-func (p *Proxy) addStatus(h http.Header, parameters string) {
-	appendMember(h, statusField, p.name+"; "+parameters)
+// A cacheStatus is what a node did with a request (RFC 9211).
+type cacheStatus struct {
+	hit               bool
+	ttl               time.Duration // negative for a stale hit
+	forwarded         string        // why the store did not answer
+	forwardedStatus   int
+	stored, collapsed bool
+	detail            string
+}
+
+func (s cacheStatus) String() string {
+	text := "fwd=" + s.forwarded
+	if s.hit {
+		text = "hit; ttl=" + strconv.FormatInt(int64(math.Floor(s.ttl.Seconds())), 10)
+	}
+	if s.forwardedStatus == http.StatusNotModified { // any other is the answer's own
+		text += "; fwd-status=304"
+	}
+	if s.stored {
+		text += "; stored"
+	}
+	if s.collapsed {
+		text += "; collapsed"
+	}
+	if s.detail != "" {
+		text += "; detail=" + s.detail
+	}
+	return text
+}
+
+func (p *Proxy) addStatus(h http.Header, status cacheStatus) {
+	appendMember(h, statusField, p.name+"; "+status.String())
 }
 
 func (p *Proxy) addVia(h http.Header, major, minor int) {
-	appendMember(h, "Via", fmt.Sprintf("%d.%d %s", major, minor, p.pseudonym))
+	appendMember(h, "Via", p.viaMember(major, minor))
+}
+
+func (p *Proxy) viaMember(major, minor int) string {
+	return strconv.Itoa(major) + "." + strconv.Itoa(minor) + " " + p.pseudonym
 }
 
 // appendMember keeps a list field on one line, which is shorter on the air.
 func appendMember(h http.Header, name, member string) {
-	h.Set(name, strings.Join(append(h.Values(name), member), ", "))
+	if len(h[name]) > 0 {
+		member = strings.Join(h[name], ", ") + ", " + member
+	}
+	h[name] = []string{member}
 }
 
 type counters struct {
 	requests, localHits, interceptionHits, forwarded, stored, tunnels, forbidden, failed atomic.Uint64
+	validated, collapsed, resumed                                                        atomic.Uint64
 }
 
 // Counters reports what the proxy has done since it started.
@@ -49,6 +87,9 @@ func (p *Proxy) Counters() map[string]uint64 {
 		"tunnels":           c.tunnels.Load(),
 		"forbidden":         c.forbidden.Load(),
 		"failed":            c.failed.Load(),
-		"gateway_searches":  p.gateways.searches.Load(),
+		"validated":         c.validated.Load(),
+		"collapsed":         c.collapsed.Load(),
+		"resumed":           c.resumed.Load(),
+		"source_searches":   p.sources.searches.Load(),
 	}
 }

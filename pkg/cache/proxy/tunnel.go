@@ -4,11 +4,17 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"net"
 	"net/http"
+	"os"
 	"sync"
+	"sync/atomic"
+	"time"
 )
+
+const tunnelIdleTimeout = time.Hour
 
 // A tunnelEnd is a connection, and what was read from it together with an HTTP header.
 type tunnelEnd struct {
@@ -24,7 +30,7 @@ func newTunnelEnd(conn net.Conn, reader *bufio.Reader) *tunnelEnd {
 // serveTunnel answers CONNECT.
 func (p *Proxy) serveTunnel(w http.ResponseWriter, req *request) {
 	// A client that has said all it has to say may shut its side early, and net/http cancels on that.
-	lifetime := servingContext(req.Request)
+	lifetime := p.serving
 	req.Request = req.WithContext(lifetime)
 	res, err := p.lookup(req)
 	if err != nil {
@@ -59,9 +65,10 @@ func join(ctx context.Context, a, b *tunnelEnd) {
 	}
 	defer context.AfterFunc(ctx, breakBoth)()
 	var directions sync.WaitGroup
+	var uses atomic.Int64
 	for _, way := range [][2]*tunnelEnd{{a, b}, {b, a}} {
 		directions.Go(func() {
-			if way[0].pourInto(way[1].Conn) != nil {
+			if way[0].pourInto(way[1].Conn, &uses) != nil {
 				breakBoth()
 			}
 		})
@@ -69,14 +76,25 @@ func join(ctx context.Context, a, b *tunnelEnd) {
 	directions.Wait()
 }
 
-func (t *tunnelEnd) pourInto(dst net.Conn) error {
-	if len(t.early) > 0 {
-		if _, err := dst.Write(t.early); err != nil {
-			return err
-		}
-	}
-	if _, err := io.Copy(dst, t.Conn); err != nil {
+// pourInto copies until the end, or until neither direction has been used for
+// tunnelIdleTimeout. Deadlines leave the copying to the kernel, which a wrapper would not.
+func (t *tunnelEnd) pourInto(dst net.Conn, uses *atomic.Int64) error {
+	if _, err := dst.Write(t.early); err != nil {
 		return err
 	}
-	return closeWrite(dst)
+	const rounds = 4
+	for idle, seen := 0, int64(0); idle <= rounds; idle++ {
+		_ = t.SetReadDeadline(time.Now().Add(tunnelIdleTimeout / rounds))
+		n, err := io.Copy(dst, t.Conn)
+		if err == nil {
+			return closeWrite(dst)
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		}
+		if now := uses.Add(n); now != seen {
+			idle, seen = 0, now
+		}
+	}
+	return os.ErrDeadlineExceeded
 }

@@ -2,6 +2,7 @@ package rules
 
 import (
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -10,47 +11,78 @@ import (
 // maxSeconds stands for any larger delta-seconds value (RFC 9111, 1.2.2).
 const maxSeconds = 1 << 31
 
-// directives holds a Cache-Control field: every argument given for each lower-case name.
-type directives map[string][]string
+// A directive is one member of a Cache-Control field.
+type directive struct{ name, argument string }
 
-func cacheControl(h http.Header) directives {
-	d := directives{}
+type directives []directive
+
+func cacheControl(h http.Header) (d directives) {
 	for _, member := range members(h, "Cache-Control") {
 		name, argument, _ := strings.Cut(member, "=")
-		name = strings.ToLower(strings.TrimSpace(name))
 		if len(argument) >= 2 && argument[0] == '"' && argument[len(argument)-1] == '"' {
 			argument = argument[1 : len(argument)-1]
 		}
-		d[name] = append(d[name], argument)
+		d = append(d, directive{strings.ToLower(strings.TrimSpace(name)), argument})
 	}
 	return d
 }
 
-func (d directives) has(name string) bool { return len(d[name]) > 0 }
+func (d directives) has(name string) bool {
+	return slices.ContainsFunc(d, func(one directive) bool { return one.name == name })
+}
 
-// seconds reads a list of values that should hold exactly one delta-seconds.
-func seconds(values []string) (time.Duration, bool) {
-	if len(values) != 1 || values[0] == "" || strings.Trim(values[0], "0123456789") != "" {
+// seconds returns a directive's time. One that is unclear, or given twice with different values, is 0.
+func (d directives) seconds(name string) (value time.Duration, given bool) {
+	for _, one := range d {
+		if one.name == name {
+			next, _ := deltaSeconds(one.argument)
+			if given && next != value {
+				return 0, true
+			}
+			value, given = next, true
+		}
+	}
+	return value, given
+}
+
+func deltaSeconds(text string) (time.Duration, bool) {
+	if !isNumber(text) {
 		return 0, false
 	}
-	n, err := strconv.ParseUint(values[0], 10, 31)
+	n, err := strconv.ParseUint(text, 10, 31)
 	if err != nil { // only digits are left, so the number is too large
 		n = maxSeconds
 	}
 	return time.Duration(n) * time.Second, true
 }
 
-// date reads a list of values that should hold exactly one IMF-fixdate. Formatting it again
-// catches what time.Parse forgives and RFC 9110, 5.6.7 does not.
-func date(values []string) (time.Time, bool) {
-	if len(values) != 1 {
+func isNumber(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
+
+// date reads a field that should hold exactly one HTTP-date, in any of its three forms. Formatting it
+// again catches what time.Parse forgives and RFC 9110, 5.6.7 does not. Caches ignore case (RFC 9111, 4.2).
+func date(h http.Header, name string) (time.Time, bool) {
+	if len(h[name]) != 1 {
 		return time.Time{}, false
 	}
-	t, err := time.Parse(http.TimeFormat, values[0])
-	return t, err == nil && t.Format(http.TimeFormat) == values[0]
+	const rfc850 = "Monday, 02-Jan-06 15:04:05 GMT"
+	text := strings.ToUpper(h[name][0])
+	for _, layout := range []string{http.TimeFormat, rfc850, time.ANSIC} {
+		t, err := time.Parse(layout, text)
+		if err != nil {
+			continue
+		}
+		_, written, _ := strings.Cut(text, " ") // a wrong weekday is no reason to doubt the date
+		_, proper, _ := strings.Cut(t.Format(layout), " ")
+		return t, strings.EqualFold(written, proper)
+	}
+	return time.Time{}, false
 }
 
-// members splits a list field at the commas outside quoted strings (RFC 9110, 5.6.1).
+func hasAny(h http.Header, names ...string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return len(h[name]) > 0 })
+}
+
+// members splits a list field, given by its canonical name, at the commas outside quoted strings (RFC 9110, 5.6.1).
 func members(h http.Header, name string) []string {
 	var list []string
 	add := func(member string) {
@@ -58,7 +90,7 @@ func members(h http.Header, name string) []string {
 			list = append(list, member)
 		}
 	}
-	for _, line := range h.Values(name) {
+	for _, line := range h[name] {
 		start, quoted := 0, false
 		for i := 0; i < len(line); i++ {
 			switch {

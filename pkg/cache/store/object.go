@@ -5,120 +5,235 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"iter"
+	"net/http"
 	"os"
-	"time"
+	"slices"
+	"sync"
 )
 
-// An Object is an open stored response. Reading it gives the body, and never an unchecked byte.
+// A Buffer holds one block as it is read. Buffers come from GetBuffer.
+type Buffer [BlockSize + checksumSize]byte
+
+var buffers = sync.Pool{New: func() any { return new(Buffer) }}
+
+// GetBuffer returns a buffer to use until its Release.
+func GetBuffer() *Buffer { return buffers.Get().(*Buffer) }
+
+// Release recycles b, which may be nil.
+func (b *Buffer) Release() {
+	if b != nil {
+		buffers.Put(b)
+	}
+}
+
+// An Object is an open stored response, for one goroutine. It never gives an unchecked byte.
 type Object struct {
-	Meta
+	*Meta
 	Size int64
 
 	store  *Store
 	entry  *entry
-	file   *os.File
-	head   head
-	unread int64 // bytes of body still in the file
-	blocks uint32
-	buffer []byte
-	ready  []byte // the checked part of buffer that has not been handed out
-	err    error
+	loaded *loaded
+	file   *os.File // nil if the body is in memory
+	buffer *Buffer
 }
 
-// Get opens the object stored under a key. Its length, head and first block have been checked.
-func (s *Store) Get(key string) (*Object, error) {
-	o, err := s.openFile(idOf(key))
+// Get opens the newest response under a key that a request selects.
+func (s *Store) Get(key string, request http.Header) (*Object, error) {
+	s.mu.Lock()
+	variants := slices.Clone(s.index[IDOf(key)])
+	s.mu.Unlock()
+	for _, e := range variants {
+		o, err := s.open(e, true)
+		if err != nil {
+			continue
+		}
+		if o.Key == key && o.Matches(request) {
+			s.touch(e)
+			return o, nil
+		}
+		o.Close()
+	}
+	return nil, ErrNotFound
+}
+
+// Holds reports whether any variant is stored under an ID.
+func (s *Store) Holds(id ID) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.index[id]) > 0
+}
+
+// All yields each object, the most recently used first. It counts as no use.
+func (s *Store) All() iter.Seq[*Object] {
+	return func(yield func(*Object) bool) {
+		for _, e := range s.entries() {
+			if o, err := s.open(e, false); err == nil {
+				if o.Close(); !yield(o) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (s *Store) touch(e *entry) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !e.dropped {
+		s.byUse.MoveToFront(e.use)
+		s.memory.touch(e)
+	}
+}
+
+func (s *Store) open(e *entry, withBody bool) (*Object, error) {
+	o := &Object{store: s, entry: e}
+	amended, err := o.openFile()
 	if err != nil {
 		return nil, err
 	}
-	if err := o.begin(key); err != nil {
-		_ = o.Close()
-		return nil, o.drop(err)
+	if o.loaded == nil {
+		if err := o.load(amended, withBody); err != nil {
+			o.Close()
+			return nil, o.damaged(err)
+		}
 	}
+	o.Meta, o.Size = o.loaded.meta, o.loaded.layout.bodySize
 	return o, nil
 }
 
-func (s *Store) openFile(id fileID) (*Object, error) {
+// openFile holds the lock, since a draft may be renamed at any moment.
+func (o *Object) openFile() (amended bool, err error) {
+	s, e := o.store, o.entry
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	element := s.index[id]
-	if element == nil {
-		return nil, ErrNotFound
+	if e.dropped {
+		return false, ErrNotFound
 	}
-	e := element.Value.(*entry)
-	file, err := os.Open(s.pathLocked(e))
-	if errors.Is(err, fs.ErrNotExist) {
-		s.dropLocked(e)
-		return nil, ErrNotFound
+	if o.loaded = e.loaded; o.loaded == nil || !o.loaded.whole() {
+		if o.file, err = os.Open(s.objectPathLocked(e)); errors.Is(err, fs.ErrNotExist) {
+			s.dropLocked(e)
+		}
 	}
-	if err != nil {
-		return nil, fmt.Errorf("read an object: %w", err)
-	}
-	s.byUse.MoveToFront(element)
-	return &Object{store: s, entry: e, file: file}, nil
+	return e.amended, err
 }
 
-func (o *Object) begin(key string) (err error) {
-	if o.head, err = readHead(o.file); err != nil {
+func (o *Object) load(amended, withBody bool) error {
+	s, e := o.store, o.entry
+	meta, l, err := readHead(o.file)
+	if err != nil {
 		return err
 	}
-	if o.Meta, err = o.head.meta(); err != nil {
-		return err
+	if info, err := o.file.Stat(); err != nil || info.Size() != l.fileSize() || IDOf(meta.Key) != e.id || meta.Variant != e.variant {
+		return fmt.Errorf("%w: wrong length or name", ErrDamaged)
 	}
-	if info, err := o.file.Stat(); err != nil || info.Size() != o.head.fileSize() || o.Key != key {
-		return fmt.Errorf("%w: wrong length or key", ErrDamaged)
+	if amended {
+		if meta, err = readNewerHead(s.path(e, headSuffix), l); err != nil {
+			return err
+		}
 	}
-	o.Size, o.unread = o.head.BodySize, o.head.BodySize
-	if o.Size == 0 {
+	if o.loaded = (&loaded{meta: meta, layout: l}); !withBody {
 		return nil
 	}
-	o.buffer = make([]byte, min(o.Size, blockSize)+checksumSize)
-	return o.readBlock()
-}
-
-// Resident is the time since the object arrived. That is unknown if the machine has rebooted since.
-func (o *Object) Resident() (elapsed time.Duration, known bool) {
-	if o.head.Boot != o.store.boot {
-		return 0, false
-	}
-	return uptime() - o.head.Received, true
-}
-
-// Read fails with ErrDamaged at a block whose checksum is wrong.
-func (o *Object) Read(p []byte) (int, error) {
-	if len(o.ready) == 0 && o.err == nil {
-		if o.unread == 0 {
-			return 0, io.EOF
-		}
-		if err := o.readBlock(); err != nil {
-			o.err = o.drop(err)
+	if l.bodySize > 0 && l.bodySize <= BlockSize {
+		if o.loaded.body, err = l.readBlock(o.file, 0, l.bodySize, make([]byte, l.bodySize+checksumSize)); err != nil {
+			return err
 		}
 	}
-	n := copy(p, o.ready)
-	o.ready = o.ready[n:]
-	return n, o.err
-}
-
-func (o *Object) readBlock() (err error) {
-	size := min(o.unread, blockSize)
-	sealed := o.buffer[:size+checksumSize]
-	if _, err := io.ReadFull(o.file, sealed); err != nil {
-		// Not wrapped: to a caller, io.EOF would mean a complete body.
-		return fmt.Errorf("%w: %s", ErrDamaged, err.Error())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !e.dropped && e.loaded == nil && e.amended == amended {
+		s.memory.hold(e, o.loaded)
 	}
-	o.unread -= size
-	o.blocks++
-	o.ready, err = unseal(sealed, o.blocks)
-	return err
+	return nil
 }
 
-func (o *Object) drop(cause error) error {
+// readNewerHead fails if the file is damaged, since the older head may allow what the newer forbade.
+func readNewerHead(path string, object layout) (*Meta, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, damaged(err)
+	}
+	defer file.Close()
+	meta, l, err := readHead(file)
+	if err == nil && l.stamp != object.stamp {
+		err = fmt.Errorf("%w: the head is another object's", ErrDamaged)
+	}
+	return meta, err
+}
+
+// From returns the body from an offset to the end of its block, valid until the next call. At the end it returns io.EOF.
+func (o *Object) From(offset int64) ([]byte, error) {
+	if offset >= o.Size {
+		return nil, io.EOF
+	}
+	if o.loaded.whole() {
+		return o.loaded.body[offset:], nil
+	}
+	if o.buffer == nil {
+		o.buffer = GetBuffer()
+	}
+	start := offset / BlockSize * BlockSize
+	block, err := o.loaded.layout.readBlock(o.file, start/BlockSize, min(o.Size-start, BlockSize), o.buffer[:])
+	if err != nil {
+		return nil, o.damaged(err)
+	}
+	return block[offset-start:], nil
+}
+
+func (o *Object) damaged(cause error) error {
 	o.store.mu.Lock()
 	defer o.store.mu.Unlock()
-	o.store.dropLocked(o.entry)
-	o.store.usage.Damaged++
+	if !o.entry.dropped {
+		o.store.dropLocked(o.entry)
+		o.store.usage.Damaged++
+	}
 	return cause
 }
 
-// Close releases the object's file.
-func (o *Object) Close() error { return o.file.Close() }
+// Drop removes the object from the store. It can still be read.
+func (o *Object) Drop() {
+	o.store.mu.Lock()
+	defer o.store.mu.Unlock()
+	o.store.dropLocked(o.entry)
+}
+
+// Amend replaces what is stored beside the body, for the same key and variant. The new head is not
+// synced: a power cut can damage it, but after one the object must be validated anyway.
+func (o *Object) Amend(meta *Meta) {
+	s, e := o.store, o.entry
+	o.Meta = meta
+	head, err := encodeHead(meta, o.loaded.layout)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if e.dropped {
+		return
+	}
+	if draft := s.path(e, draftSuffix); err == nil {
+		if err = os.WriteFile(draft, head, 0o600); err == nil {
+			err = os.Rename(draft, s.path(e, headSuffix))
+		}
+		if err != nil { // memory alone has the news, for as long as it holds the object
+			_ = os.Remove(draft)
+			s.usage.Problem = fmt.Errorf("update an object: %w", err)
+		}
+	}
+	s.memory.hold(e, &loaded{meta, o.loaded.layout, o.loaded.body})
+	if !e.amended {
+		e.amended, e.bytes, s.usage.Bytes = true, e.bytes+diskBlock, s.usage.Bytes+diskBlock
+		s.evictLocked()
+	}
+}
+
+// Close releases the object's file. It may be called more than once, and on nil.
+func (o *Object) Close() {
+	if o == nil {
+		return
+	}
+	if o.file != nil {
+		_ = o.file.Close()
+	}
+	o.buffer.Release()
+	o.file, o.buffer = nil, nil
+}

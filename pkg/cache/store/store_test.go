@@ -3,174 +3,252 @@ package store
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"math/rand/v2"
 	"net/http"
 	"os"
 	"path/filepath"
-	"reflect"
+	"slices"
 	"testing"
 	"time"
+
+	"github.com/manetd/manetd/pkg/cache/rules"
 )
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func open(t *testing.T, dir string, maxBytes int64, maxObjects int) *Store {
-	s := Open(dir, maxBytes, maxObjects)
-	must(t, s.Usage().Problem)
+func newStore(t testing.TB, maxBytes int64, maxObjects int) *Store {
+	s := Open(Config{Dir: t.TempDir(), MaxBytes: maxBytes, MaxObjects: maxObjects})
 	t.Cleanup(s.Flush)
 	return s
 }
 
-func metaFor(key string) Meta {
-	return Meta{Key: key, Status: 200, Header: http.Header{"Etag": {"\"\xff\"", "b"}}, Age: time.Second, Lifetime: time.Hour}
+func (s *Store) reopened() *Store {
+	s.Flush()
+	return Open(s.config)
 }
 
-func draft(t *testing.T, s *Store, key string, body []byte) *Writer {
-	t.Helper()
-	w, err := s.Create(metaFor(key), int64(len(body)))
-	must(t, err)
-	_, err = w.Write(body)
-	must(t, err)
-	return w
+func metaFor(key string) *Meta {
+	return &Meta{Key: key, Status: 200, Header: http.Header{"Etag": {`"1"`}}, Received: Now(), Age: time.Minute}
 }
 
-func read(s *Store, key string) ([]byte, error) {
-	o, err := s.Get(key)
+func noise(n int) []byte {
+	b := make([]byte, n)
+	_, _ = rand.NewChaCha8([32]byte{byte(n)}).Read(b)
+	return b
+}
+
+func (s *Store) put(meta *Meta, body []byte) error {
+	w, err := s.Create(meta, int64(len(body)))
+	if err != nil {
+		return err
+	}
+	defer w.Close()
+	for block := range slices.Chunk(body, BlockSize) {
+		if err := w.Append(block); err != nil {
+			return err
+		}
+	}
+	return w.Commit()
+}
+
+func (s *Store) read(key string, request http.Header) (body []byte, err error) {
+	o, err := s.Get(key, request)
 	if err != nil {
 		return nil, err
 	}
 	defer o.Close()
-	return io.ReadAll(o)
+	for {
+		more, err := o.From(int64(len(body)))
+		if errors.Is(err, io.EOF) {
+			return body, nil
+		} else if err != nil {
+			return body, err
+		}
+		body = append(body, more...)
+	}
 }
 
-func noise(size int) []byte {
-	data := make([]byte, size)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(data)
-	return data
+func (s *Store) keys() (keys []string) {
+	for o := range s.All() {
+		keys = append(keys, o.Key)
+	}
+	return keys
 }
 
-func TestObjectSurvivesRestartButItsAgeNotAReboot(t *testing.T) {
-	for _, size := range []int{0, 1, blockSize - 1, blockSize, blockSize + 1, 3 * blockSize} {
-		s := open(t, t.TempDir(), 1<<20, 0)
-		must(t, draft(t, s, "a", noise(size)).Commit())
-		s.Flush()
-		s = open(t, s.dir, 1<<20, 0)
-		o, err := s.Get("a")
-		must(t, err)
-		body, err := io.ReadAll(o)
-		must(t, errors.Join(err, o.Close()))
-		if _, known := o.Resident(); !known || !bytes.Equal(body, noise(size)) || !reflect.DeepEqual(o.Meta, metaFor("a")) {
-			t.Errorf("size %d: got %d bytes and %+v", size, len(body), o.Meta)
+func (s *Store) files(t testing.TB) []string {
+	s.Flush()
+	files, err := filepath.Glob(filepath.Join(s.config.Dir, "*"))
+	must(t, err)
+	return files
+}
+
+func TestObjectsSurviveARestartButTheirAgeNotAReboot(t *testing.T) {
+	s := newStore(t, 1<<20, 0)
+	for _, size := range []int{0, 1, BlockSize, BlockSize + 1, 3 * BlockSize} {
+		must(t, s.put(metaFor("a"), noise(size)))
+		s = s.reopened()
+		if got, err := s.read("a", nil); err != nil || !bytes.Equal(got, noise(size)) {
+			t.Fatalf("%d bytes: got %d, %v", size, len(got), err)
 		}
-		s.boot[0]++
-		if _, known := o.Resident(); known {
-			t.Error("the age is known after a reboot")
+	}
+	o, err := s.Get("a", nil)
+	must(t, err)
+	defer o.Close()
+	if age := o.AgeNow(); age.AtLeast || age.Duration < time.Minute {
+		t.Errorf("the age is %+v", age)
+	}
+	if o.Received.Boot[0]++; !o.AgeNow().AtLeast {
+		t.Error("the age is known after a reboot")
+	}
+}
+
+func TestAnAmendedHeadLastsAndAHitWritesNothing(t *testing.T) {
+	s := newStore(t, 1<<20, 0)
+	must(t, s.put(metaFor("a"), noise(100)))
+	o, err := s.Get("a", nil)
+	must(t, err)
+	newer := metaFor("a")
+	newer.Header.Set("Cache-Control", "max-age=5")
+	o.Amend(newer)
+	o.Close()
+
+	s = s.reopened()
+	long := time.Unix(1e9, 0)
+	for _, path := range append(s.files(t), s.config.Dir) {
+		must(t, os.Chtimes(path, long, long))
+	}
+	o, err = s.Get("a", nil)
+	if must(t, err); o.Policy.Lifetime != 5*time.Second {
+		t.Errorf("the head is %+v", o.Meta)
+	}
+	o.Close()
+	for _, path := range append(s.files(t), s.config.Dir) {
+		if info, err := os.Stat(path); err != nil || !info.ModTime().Equal(long) {
+			t.Errorf("%s was written", path)
 		}
+	}
+	if s.Remove("a"); len(s.files(t)) != 0 || s.Usage().Bytes != 0 {
+		t.Errorf("left %v, counted as %d bytes", s.files(t), s.Usage().Bytes)
 	}
 }
 
 func TestDamageAnywhereIsCaught(t *testing.T) {
-	body := noise(2*blockSize + 10)
-	s := open(t, t.TempDir(), 1<<20, 0)
-	must(t, draft(t, s, "a", body).Commit())
-	s.Flush()
-	path := s.finalPath(idOf("a"))
+	body := noise(2*BlockSize + 10)
+	s := newStore(t, 1<<20, 0)
+	must(t, s.put(metaFor("a"), body))
+	path := s.files(t)[0]
 	sound, err := os.ReadFile(path)
 	must(t, err)
-	for at := range sound {
-		if at > 150 && at < len(sound)-30 && at%4999 != 0 {
-			continue
-		}
-		flipped := bytes.Clone(sound)
-		flipped[at] ^= 0x80
-		for _, damaged := range [][]byte{flipped, sound[:at]} {
-			must(t, os.WriteFile(path, damaged, 0o600))
-			s := open(t, s.dir, 1<<20, 0)
-			got, err := read(s, "a")
-			if !errors.Is(err, ErrDamaged) || !bytes.HasPrefix(body, got) || s.Usage().Objects != 0 {
-				t.Fatalf("damage at %d: got %d bytes, %v, %+v", at, len(got), err, s.Usage())
+	for at := 0; at < len(sound); at += 1 + at/8 {
+		flipped := slices.Clone(sound)
+		flipped[at] ^= 1
+		for _, content := range [][]byte{flipped, sound[:at]} {
+			must(t, os.WriteFile(path, content, 0o600))
+			s = s.reopened()
+			if got, err := s.read("a", nil); err == nil || !bytes.HasPrefix(body, got) || s.Usage().Objects != 0 {
+				t.Fatalf("damage at %d: read %d bytes, %v; %+v", at, len(got), err, s.Usage())
 			}
 		}
 	}
 }
 
+func TestVariantsLiveSideBySideUpToALimit(t *testing.T) {
+	s := newStore(t, 1<<20, 0)
+	request := func(i int) http.Header { return http.Header{"Foo": {fmt.Sprint(i)}} }
+	for i := range maxVariants + 1 {
+		meta := metaFor("a")
+		meta.Header.Set("Vary", "Foo")
+		meta.Variant = rules.VariantOf(request(i), meta.Header)
+		must(t, s.put(meta, noise(i)))
+	}
+	s = s.reopened()
+	for i := range maxVariants + 1 {
+		if got, err := s.read("a", request(i)); (err == nil) != (i > 0) || err == nil && len(got) != i {
+			t.Errorf("variant %d: %d bytes, %v", i, len(got), err)
+		}
+	}
+	if must(t, s.put(metaFor("a"), nil)); s.Usage().Objects != 1 {
+		t.Errorf("%d objects after Vary went", s.Usage().Objects)
+	}
+}
+
 func TestLeastRecentlyUsedGoesFirst(t *testing.T) {
-	for _, s := range []*Store{open(t, t.TempDir(), 2*diskBlock, 0), open(t, t.TempDir(), 1<<20, 2)} {
-		for _, key := range []string{"a", "b", "c"} {
-			must(t, draft(t, s, key, noise(10)).Commit())
-			_, err := read(s, "a")
-			must(t, err)
-		}
-		if _, err := read(s, "b"); !errors.Is(err, ErrNotFound) || s.Usage().Objects != 2 {
-			t.Errorf("got %v, %+v", err, s.Usage())
-		}
+	s := newStore(t, 1<<20, 3)
+	for _, key := range []string{"a", "b", "c", "d"} {
+		_, _ = s.read("a", nil)
+		must(t, s.put(metaFor(key), nil))
+	}
+	if got := s.keys(); !slices.Equal(got, []string{"d", "a", "c"}) {
+		t.Errorf("holds %v", got)
 	}
 }
 
-func TestOlderDraftNeverReplacesWhatCameAfter(t *testing.T) {
-	s := open(t, t.TempDir(), 1<<20, 0)
-	older, removed := draft(t, s, "a", []byte("old")), draft(t, s, "b", []byte("old"))
-	must(t, draft(t, s, "a", []byte("new")).Commit())
-	s.Remove("b")
-	if older.Commit() == nil || removed.Commit() == nil {
-		t.Error("an outdated draft was committed")
+func TestAnOlderOrShortDraftLeavesNothing(t *testing.T) {
+	s := newStore(t, 1<<20, 0)
+	for name, meanwhile := range map[string]func(*Writer){
+		"replaced": func(w *Writer) { must(t, w.Append([]byte("old"))); must(t, s.put(metaFor("a"), nil)); s.Remove("a") },
+		"removed":  func(w *Writer) { must(t, w.Append([]byte("old"))); s.Remove("a") },
+		"cleared":  func(w *Writer) { must(t, w.Append([]byte("old"))); s.Clear() },
+		"short":    func(w *Writer) { must(t, w.Append([]byte("o"))) },
+	} {
+		w, err := s.Create(metaFor("a"), 3)
+		must(t, err)
+		if meanwhile(w); w.Commit() == nil || len(s.files(t)) != 0 {
+			t.Errorf("%s: left %v", name, s.files(t))
+		}
+		w.Close()
 	}
-	if got, err := read(s, "a"); string(got) != "new" {
-		t.Errorf("got %q, %v", got, err)
-	}
-}
-
-func TestShortBodyAndCrashLeaveNothing(t *testing.T) {
-	s := open(t, t.TempDir(), 1<<20, 0)
-	short, err := s.Create(metaFor("a"), 5)
+	w, err := s.Create(metaFor("a"), 3)
 	must(t, err)
-	if short.Commit() == nil {
-		t.Error("a short body was committed")
-	}
-	defer draft(t, s, "b", noise(blockSize)).Abort()
-	must(t, os.WriteFile(filepath.Join(s.dir, "notes.draft"), nil, 0o600))
-	open(t, s.dir, 1<<20, 0)
-	if files, _ := os.ReadDir(s.dir); len(files) != 1 || files[0].Name() != "notes.draft" {
-		t.Errorf("got %v, want only the stranger's file", files)
+	defer w.Close()
+	if files := s.reopened().files(t); len(files) != 0 {
+		t.Errorf("a crash left %v", files)
 	}
 }
 
-func TestDiskUseStaysWithinTheLimit(t *testing.T) {
-	const limit = 300_000
-	s, random := open(t, t.TempDir(), limit, 0), rand.New(rand.NewPCG(1, 2))
-	var writers [4]*Writer
+func TestDiskAndMemoryStayWithinTheirLimits(t *testing.T) {
+	const limit = 6 << 20
+	s := newStore(t, limit, 0)
+	random := rand.New(rand.NewPCG(1, 2))
 	for range 400 {
-		i, size := random.IntN(len(writers)), random.IntN(150_000)
-		if writers[i] != nil {
-			_ = writers[i].Commit() // may be refused
-		}
-		var err error
-		writers[i], err = s.Create(metaFor(string(rune('a'+random.IntN(8)))), []int64{-1, int64(size)}[random.IntN(2)])
+		key := fmt.Sprint(random.IntN(300))
+		must(t, s.put(metaFor(key), make([]byte, random.IntN(BlockSize+8000))))
+		_, err := s.read(key, nil)
 		must(t, err)
-		_, _ = writers[i].Write(make([]byte, size))
-		s.Flush()
-		files, err := os.ReadDir(s.dir)
+	}
+	var onDisk int64
+	for _, path := range s.files(t) {
+		info, err := os.Stat(path)
 		must(t, err)
-		var used int64
-		for _, file := range files {
-			info, err := file.Info()
-			must(t, err)
-			used += onDisk(info.Size())
+		onDisk += info.Size()
+	}
+	if usage := s.Usage(); onDisk > usage.Bytes || usage.Bytes > limit || usage.Evictions == 0 || s.memory.bytes > memoryTier {
+		t.Errorf("%d bytes on disk, %d in memory; %+v", onDisk, s.memory.bytes, usage)
+	}
+	if err := s.put(metaFor("huge"), make([]byte, limit)); !errors.Is(err, ErrNoRoom) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func FuzzObjectFile(f *testing.F) {
+	s := newStore(f, 1<<20, 0)
+	must(f, s.put(metaFor("a"), []byte("body")))
+	path := s.files(f)[0]
+	sound, err := os.ReadFile(path)
+	must(f, err)
+	f.Add(sound)
+	f.Fuzz(func(t *testing.T, content []byte) {
+		dir := t.TempDir()
+		must(t, os.WriteFile(filepath.Join(dir, filepath.Base(path)), content, 0o600))
+		if got, err := Open(Config{Dir: dir, MaxBytes: 1 << 20}).read("a", nil); err == nil && string(got) != "body" {
+			t.Fatalf("read %q", got)
 		}
-		if counted := s.Usage().Bytes + s.reserved; used > limit || used != counted {
-			t.Fatalf("%d bytes on disk, %d counted", used, counted)
-		}
-	}
-	for _, w := range writers {
-		w.Abort()
-	}
-	if s.reserved != 0 || len(s.writers) != 0 || s.Usage().Evictions == 0 {
-		t.Errorf("%d bytes reserved by %d writers, %+v", s.reserved, len(s.writers), s.Usage())
-	}
+	})
 }

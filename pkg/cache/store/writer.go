@@ -1,11 +1,13 @@
 package store
 
 import (
-	"encoding/hex"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"slices"
+	"sync/atomic"
 )
 
 // unsizedShare is the inverse of the share of the store that a body of unknown size may take,
@@ -14,16 +16,18 @@ const unsizedShare = 4
 
 var errSuperseded = errors.New("the object was removed or replaced while it was written")
 
-// A Writer adds one object to the store. It must end in Commit or Abort.
+// A Writer adds one object to the store. One goroutine appends, and then commits or aborts. Any
+// may read back what has been appended, whatever becomes of the object, until Close.
 type Writer struct {
 	store    *Store
-	id       fileID
+	id       ID
+	meta     *Meta
 	file     *os.File
-	head     head
+	layout   layout // with no body size, since readers share it
+	size     int64
 	expected int64 // the body's size, or negative
-	block    []byte
-	blocks   uint32
 	ended    bool
+	users    atomic.Int32 // of the file: the caller, and the sync
 
 	// Guarded by store.mu.
 	reserved   int64
@@ -31,25 +35,26 @@ type Writer struct {
 }
 
 // Create begins an object whose body has the given size, or a negative one if that is unknown.
-func (s *Store) Create(meta Meta, size int64) (*Writer, error) {
-	h, err := newHead(meta, s.boot, uptime())
+func (s *Store) Create(meta *Meta, size int64) (*Writer, error) {
+	head, err := encodeHead(meta, layout{})
 	if err != nil {
 		return nil, err
 	}
-	whole := h
-	whole.BodySize = max(size, 0)
-	if size > s.maxBytes || onDisk(whole.fileSize()) > s.maxBytes {
+	w := &Writer{store: s, id: IDOf(meta.Key), meta: meta, expected: size, layout: layout{headSize: int64(len(head)), stamp: rand.Uint32()}}
+	if size > s.config.MaxBytes || onDisk(w.sized(max(size, 0)).fileSize()) > s.config.MaxBytes || !s.admit(w) {
 		return nil, ErrNoRoom
 	}
-	w := &Writer{store: s, id: idOf(meta.Key), head: h, expected: size}
-	if !s.admit(w) {
-		return nil, ErrNoRoom
+	if err = os.MkdirAll(s.config.Dir, 0o700); err == nil {
+		w.file, err = os.CreateTemp(s.config.Dir, stem(w.id, meta.Variant)+".*"+draftSuffix)
 	}
-	if err := w.open(); err != nil {
+	if err != nil {
 		return nil, w.fail(err)
 	}
+	w.users.Add(1)
 	return w, nil
 }
+
+func (w *Writer) sized(size int64) layout { return layout{w.layout.headSize, size, w.layout.stamp} }
 
 func (s *Store) admit(w *Writer) bool {
 	s.mu.Lock()
@@ -61,57 +66,35 @@ func (s *Store) admit(w *Writer) bool {
 	return true
 }
 
-func (w *Writer) open() (err error) {
-	if err := os.MkdirAll(w.store.dir, 0o700); err != nil {
-		return err
+// Append adds a block of BlockSize bytes, or a shorter last one. An error aborts the object.
+func (w *Writer) Append(block []byte) error {
+	if w.ended || w.size%BlockSize != 0 {
+		return os.ErrClosed
 	}
-	if w.file, err = os.CreateTemp(w.store.dir, hex.EncodeToString(w.id[:])+".*"+draftSuffix); err != nil {
-		return err
+	number := w.size / BlockSize
+	w.size += int64(len(block))
+	if err := w.reserve(); err != nil || len(block) == 0 {
+		return w.fail(err)
 	}
-	capacity := int64(blockSize)
-	if w.expected >= 0 {
-		capacity = min(capacity, w.expected)
+	offset := w.layout.blockOffset(number)
+	_, err := w.file.WriteAt(block, offset)
+	if err == nil {
+		_, err = w.file.WriteAt(binary.BigEndian.AppendUint32(nil, w.layout.checksum(number+1, block)), offset+int64(len(block)))
 	}
-	w.block = make([]byte, 0, capacity+checksumSize)
-	return nil
+	return w.fail(err)
 }
 
-// Write appends to the body. An error aborts the object.
-func (w *Writer) Write(p []byte) (int, error) {
-	if w.ended {
-		return 0, os.ErrClosed
-	}
-	for rest := p; len(rest) > 0; {
-		n := min(len(rest), blockSize-len(w.block))
-		w.block, rest = append(w.block, rest[:n]...), rest[n:]
-		if len(w.block) == blockSize {
-			if err := w.writeBlock(); err != nil {
-				return 0, w.fail(err)
-			}
-		}
-	}
-	return len(p), nil
+// Block returns a block of this size that has been appended.
+func (w *Writer) Block(number, size int64, buffer *Buffer) ([]byte, error) {
+	return w.layout.readBlock(w.file, number, size, buffer[:])
 }
 
-// writeBlock makes room for the file so far, and writes the pending block if there is one.
-func (w *Writer) writeBlock() error {
-	offset := w.head.fileSize()
-	w.head.BodySize += int64(len(w.block))
-	if err := w.reserve(onDisk(w.head.fileSize())); err != nil || len(w.block) == 0 {
-		return err
-	}
-	w.blocks++
-	_, err := w.file.WriteAt(seal(w.block, w.blocks), offset)
-	w.block = w.block[:0]
-	return err
-}
-
-func (w *Writer) reserve(total int64) error {
-	s := w.store
+func (w *Writer) reserve() error {
+	s, total := w.store, onDisk(w.sized(w.size).fileSize())
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	more := total - w.reserved
-	if s.reserved+more > s.maxBytes || (w.expected < 0 && total > s.maxBytes/unsizedShare) {
+	if s.reserved+more > s.config.MaxBytes || w.expected < 0 && total > s.config.MaxBytes/unsizedShare {
 		return ErrNoRoom
 	}
 	w.reserved, s.reserved = total, s.reserved+more
@@ -125,14 +108,16 @@ func (w *Writer) Commit() error {
 	if w.ended {
 		return os.ErrClosed
 	}
-	if err := w.writeBlock(); err != nil {
-		return w.fail(err)
-	}
-	if w.expected >= 0 && w.head.BodySize != w.expected {
+	if w.expected >= 0 && w.size != w.expected {
 		w.Abort()
-		return fmt.Errorf("got a body of %d bytes, want %d", w.head.BodySize, w.expected)
+		return fmt.Errorf("got a body of %d bytes, want %d", w.size, w.expected)
 	}
-	if _, err := w.file.WriteAt(w.head.encode(), 0); err != nil {
+	head, _ := encodeHead(w.meta, w.sized(w.size)) // it fitted in Create
+	err := w.reserve()
+	if err == nil {
+		_, err = w.file.WriteAt(head, 0)
+	}
+	if err != nil {
 		return w.fail(err)
 	}
 	e := w.publish()
@@ -141,6 +126,7 @@ func (w *Writer) Commit() error {
 		return errSuperseded
 	}
 	w.ended = true
+	w.users.Add(1)
 	w.store.syncing.Go(func() { w.settle(e) })
 	return nil
 }
@@ -153,8 +139,10 @@ func (w *Writer) publish() *entry {
 	if w.superseded {
 		return nil
 	}
-	s.supersedeLocked(w.id, s.writers[:slices.Index(s.writers, w)])
-	e := &entry{id: w.id, bytes: w.reserved, draft: w.file.Name()}
+	for _, older := range s.writers[:slices.Index(s.writers, w)] {
+		older.superseded = older.superseded || older.id == w.id && older.meta.Variant == w.meta.Variant
+	}
+	e := &entry{id: w.id, variant: w.meta.Variant, bytes: w.reserved, draft: w.file.Name()}
 	s.reserved, w.reserved = s.reserved-w.reserved, 0
 	s.insertLocked(e)
 	return e
@@ -162,16 +150,17 @@ func (w *Writer) publish() *entry {
 
 // settle gives the file its final name once its bytes are on the disk.
 func (w *Writer) settle(e *entry) {
-	err := errors.Join(w.file.Sync(), w.file.Close())
+	err := w.file.Sync()
+	w.Close()
 	s := w.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	w.leaveLocked()
-	if !s.holdsLocked(e) {
+	if e.dropped {
 		return
 	}
 	if err == nil {
-		err = os.Rename(e.draft, s.finalPath(e.id))
+		err = os.Rename(e.draft, s.path(e, objectSuffix))
 	}
 	if err != nil {
 		s.dropLocked(e)
@@ -186,14 +175,19 @@ func (w *Writer) Abort() {
 	if w.ended {
 		return
 	}
-	w.ended = true
-	if w.file != nil {
-		_ = w.file.Close()
+	if w.ended = true; w.file != nil {
 		_ = os.Remove(w.file.Name()) // at worst, the next start removes it
 	}
 	w.store.mu.Lock()
 	defer w.store.mu.Unlock()
 	w.leaveLocked()
+}
+
+// Close ends reading back. Call it once, after Commit or Abort.
+func (w *Writer) Close() {
+	if w.users.Add(-1) == 0 {
+		_ = w.file.Close()
+	}
 }
 
 func (w *Writer) leaveLocked() {
@@ -202,10 +196,12 @@ func (w *Writer) leaveLocked() {
 	s.writers = slices.DeleteFunc(s.writers, func(other *Writer) bool { return other == w })
 }
 
-// fail aborts the object, and records err if the disk is to blame.
+// fail aborts the object if there is an error, and records it if the disk is to blame.
 func (w *Writer) fail(err error) error {
-	w.Abort()
-	if errors.Is(err, ErrNoRoom) {
+	if err == nil {
+		return nil
+	}
+	if w.Abort(); errors.Is(err, ErrNoRoom) {
 		return err
 	}
 	err = fmt.Errorf("store an object: %w", err)
