@@ -19,6 +19,7 @@ func main() {
 	root.AddCommand(demoCommand())
 	root.AddCommand(simCommand())
 	root.AddCommand(benchCommand())
+	root.AddCommand(webCommand())
 
 	// No signal is caught: the kernel clears a lab away when its process ends.
 	if err := root.Execute(); err != nil {

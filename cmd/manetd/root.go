@@ -18,6 +18,7 @@ func newRoot(daemon daemonFunc, version string) *cobra.Command {
 		newStatus(),
 		newRoutes(),
 		newNeighbors(),
+		newCache(),
 		newKeygen(),
 		newConfig(),
 		newVersion(version),

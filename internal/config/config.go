@@ -10,36 +10,41 @@ import (
 	"strings"
 	"time"
 
+	"github.com/manetd/manetd/pkg/cache"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
 )
 
 // Config is everything that an operator can set.
 type Config struct {
-	Interfaces   []string
-	KeyFile      string // empty in an open mesh
-	Open         bool
-	Join         string // "ibss" or "mesh"; empty uses the links as found
-	SSID         string
-	Channel      int
-	Country      string       // two capitals; empty leaves it as it is
-	Address      netip.Prefix // zero when not given: the node picks one and keeps it
-	Name         string       // a DNS label in lower case
-	StateDir     string
-	Socket       string
-	Gateway      bool
-	GatewayAllow []netip.Prefix // private destinations that the mesh may reach all the same
-	GatewayProbe netip.AddrPort // zero when the gateway is to probe nothing
-	DefaultRoute bool
-	Announce     []netip.Prefix
-	DNS          bool // run the responder for NAME.mesh
-	Proxy        netip.AddrPort
-	CacheSize    int64 // in bytes; 0 stores nothing
-	CacheObjects int   // 0 is no limit
-	LogLevel     slog.Level
-	Routing      dsr.Config
-	Backups      bool          // set up DBR²P's backup routes
-	BackupWindow time.Duration // DBR²P's Tc
+	Interfaces     []string
+	KeyFile        string // empty in an open mesh
+	Open           bool
+	Join           string // "ibss" or "mesh"; empty uses the links as found
+	SSID           string
+	Channel        int
+	Country        string       // two capitals; empty leaves it as it is
+	Address        netip.Prefix // zero when not given: the node picks one and keeps it
+	Name           string       // a DNS label in lower case
+	StateDir       string
+	Socket         string
+	Gateway        bool
+	GatewayAllow   []netip.Prefix // private destinations that the mesh may reach all the same
+	GatewayProbe   netip.AddrPort // zero when the gateway is to probe nothing
+	DefaultRoute   bool
+	Announce       []netip.Prefix
+	DNS            bool // run the responder for NAME.mesh
+	Proxy          netip.AddrPort
+	ProxyAllow     []netip.Prefix // who may use the proxy besides this machine
+	ProxyIntercept bool           // redirect their port 80 into it
+	Publish        string
+	Mirrors        []cache.Mirror
+	CacheSize      int64 // in bytes; 0 stores nothing
+	CacheObjects   int   // 0 is no limit
+	LogLevel       slog.Level
+	Routing        dsr.Config
+	Backups        bool          // set up DBR²P's backup routes
+	BackupWindow   time.Duration // DBR²P's Tc
 }
 
 // Default returns the configuration of a node for which nothing is set.
@@ -77,6 +82,9 @@ func (c Config) Check() error {
 	case !c.Open:
 		return errors.New(`the mesh has no key; run "(umask 077; manetd keygen > mesh.key)", copy that file to every node ` +
 			`and add --key-file mesh.key, or let anyone in range join and read it with --open`)
+	}
+	if err := c.checkWeb(); err != nil {
+		return err
 	}
 	return checkRouting(c.Routing)
 }

@@ -5,13 +5,10 @@ package node
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
 
@@ -115,9 +112,16 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 		return err
 	}
 
+	undoRedirect, err := n.redirectWeb()
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, undoRedirect()) }()
 	serveDNS := n.openDNS(ctx)
 	control.Resolve.Handle(server, n.resolve)
 	control.Ping.Handle(server, n.ping)
+	control.ListCache.Handle(server, n.listCache)
+	control.PurgeCache.Handle(server, n.purgeCache)
 
 	log.Info("started", "name", cfg.Name, "address", n.address, "version", n.version)
 	defer log.Info("stopped")
@@ -138,40 +142,4 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
 	return tasks.Wait()
-}
-
-// openCache opens the store and the two ports, and returns the function that serves them.
-func (n *node) openCache(ctx context.Context) (serve func(context.Context) error, err error) {
-	cfg := n.config
-	n.cache, err = cache.New(cache.Config{
-		Name: cfg.Name, Address: n.address.Addr(), Dir: filepath.Join(cfg.StateDir, "cache"),
-		MaxBytes: cfg.CacheSize, MaxObjects: cfg.CacheObjects, Gateway: cfg.Gateway, GatewayAllow: cfg.GatewayAllow, Log: n.log,
-	}, mesh{n.engine})
-	if err != nil {
-		return nil, err
-	}
-	proxy, err := listen(ctx, net.ListenConfig{}, cfg.Proxy, "choose another with --proxy")
-	if err != nil {
-		return nil, fmt.Errorf("proxy: %w", err)
-	}
-	// Keep-alive probes would break an idle mesh's silence.
-	onMesh := net.ListenConfig{Control: ifaces.BindToDevice(TunnelName), KeepAlive: -1}
-	peers, err := listen(ctx, onMesh, netip.AddrPortFrom(n.address.Addr(), cache.PeerPort), "bind it to another address")
-	if err != nil {
-		proxy.Close()
-		return nil, fmt.Errorf("peer port: %w", err)
-	}
-	return func(ctx context.Context) error { return n.cache.Serve(ctx, proxy, peers) }, nil
-}
-
-// listen opens a TCP port. otherwise is what to do about a port in use, besides stopping its user.
-func listen(ctx context.Context, how net.ListenConfig, at netip.AddrPort, otherwise string) (net.Listener, error) {
-	listener, err := how.Listen(ctx, "tcp", at.String())
-	switch {
-	case errors.Is(err, syscall.EADDRINUSE):
-		return nil, fmt.Errorf("%s is already in use: stop the program that has it (ss -ltnp shows which), or %s", at, otherwise)
-	case errors.Is(err, syscall.EADDRNOTAVAIL):
-		return nil, fmt.Errorf("%s is not an address of this host: %s", at.Addr(), otherwise)
-	}
-	return listener, err
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"net/http"
 	"net/url"
@@ -24,8 +25,8 @@ type Origin struct {
 }
 
 type page struct {
-	cacheControl string
-	body         []byte
+	cacheControl, tag string
+	body              []byte
 }
 
 // ServeOrigin starts an Origin on a port of all the host's addresses.
@@ -44,7 +45,7 @@ func (h *Host) ServeOrigin(port uint16) (*Origin, error) {
 func (o *Origin) Publish(path, cacheControl string, body []byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	o.pages[path] = page{cacheControl, body}
+	o.pages[path] = page{cacheControl, fmt.Sprintf(`"%x"`, crc32.ChecksumIEEE(body)), body}
 }
 
 // Requests counts the requests for a published path.
@@ -69,6 +70,7 @@ func (o *Origin) serve(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Cache-Control", page.cacheControl)
+	w.Header().Set("Etag", page.tag)
 	w.Header().Set("Content-Type", "application/octet-stream")
 	http.ServeContent(w, r, "", time.Time{}, bytes.NewReader(page.body))
 }

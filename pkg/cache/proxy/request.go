@@ -17,7 +17,7 @@ const (
 	fieldPrefix  = "Manet-"
 	routeField   = fieldPrefix + "Route"    // request: the nodes after the receiver, the gateway last
 	faultField   = fieldPrefix + "Fault"    // response: a node's own error, as its kind and a reason
-	typeField = fieldPrefix + "Type" // 304: its Content-Type, which net/http would drop
+	typeField    = fieldPrefix + "Type"     // 304: its Content-Type, which net/http would drop
 	noStoreField = fieldPrefix + "No-Store" // response: not to be stored, whatever its other fields say
 )
 

@@ -30,6 +30,7 @@ var errFellBehind = errors.New("the reader fell behind a body that is not being 
 type spool struct {
 	length    int64 // of the whole body, or negative
 	resumable bool
+	spare     []byte // a block that left the window while no reader was in it
 
 	mu                 sync.Mutex
 	changed            chan struct{} // closed and replaced at each change
@@ -113,7 +114,7 @@ func (s *spool) fill(ctx context.Context, body io.Reader, ending func()) (stored
 			if err = s.makeRoom(ctx, storing, &patience); err != nil {
 				break
 			}
-			current = make([]byte, 0, s.blockSize(size))
+			current = s.newBlock(size)
 		}
 		var n int
 		if cap(current) > 0 {
@@ -147,11 +148,15 @@ func (s *spool) fill(ctx context.Context, body io.Reader, ending func()) (stored
 	return stored
 }
 
-func (s *spool) blockSize(arrived int64) int64 {
-	if s.length < 0 {
-		return block
+func (s *spool) newBlock(arrived int64) []byte {
+	size, spare := int64(block), s.spare
+	if s.spare = nil; s.length >= 0 {
+		size = min(size, s.length-arrived)
 	}
-	return min(block, s.length-arrived)
+	if spare == nil {
+		return make([]byte, 0, size)
+	}
+	return spare[:0:size]
 }
 
 // show makes the newest block's bytes readable.
@@ -182,6 +187,9 @@ func (s *spool) makeRoom(ctx context.Context, storing bool, patience *time.Durat
 	for len(s.blocks) >= windowBlocks || storing && len(s.blocks) >= 2 {
 		switch {
 		case s.written > s.base || !slices.ContainsFunc(s.seats, needsOldest), *patience <= 0 && slices.ContainsFunc(s.seats, waiting):
+			if !slices.ContainsFunc(s.seats, func(reader *seat) bool { return reader.offset/block == s.base/block }) {
+				s.spare = s.blocks[0]
+			}
 			s.blocks, s.base = slices.Delete(s.blocks, 0, 1), s.base+block
 		case s.resumable && slices.ContainsFunc(s.seats, waiting):
 			since := time.Now()
@@ -242,6 +250,8 @@ func (r *seat) From(offset int64) ([]byte, error) {
 
 func (r *seat) inMemoryLocked() ([]byte, error) {
 	switch s := &r.flight.spool; {
+	case r.left:
+		return nil, context.Canceled
 	case r.offset < s.base:
 		return nil, errFellBehind
 	case r.offset < s.size:

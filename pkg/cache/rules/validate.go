@@ -58,10 +58,8 @@ func NotModified(request http.Header, status int, stored http.Header) bool {
 	if !ok {
 		return false
 	}
+	// Date does not stand in for Last-Modified: the client then took its time from its own clock.
 	changed, ok := date(stored, "Last-Modified")
-	if !hasAny(stored, "Last-Modified") {
-		changed, ok = date(stored, "Date")
-	}
 	return ok && !changed.After(since)
 }
 

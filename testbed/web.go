@@ -1,0 +1,46 @@
+package main
+
+import (
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/manetd/manetd/testbed/lab"
+	"github.com/manetd/manetd/testbed/webbench"
+)
+
+func webCommand() *cobra.Command {
+	web := &cobra.Command{Use: "web", Short: "Measure the cache beside Squid, and print Markdown tables"}
+	add := func(name, summary string, run func(*cobra.Command, lab.Manetd) error) *cobra.Command {
+		cmd := &cobra.Command{Use: name, Short: summary, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := lab.Enter("go run ./testbed web " + name); err != nil {
+				return err
+			}
+			manetd, err := lab.Build(cmd.Context(), os.TempDir())
+			if err != nil {
+				return err
+			}
+			return run(cmd, manetd)
+		}}
+		web.AddCommand(cmd)
+		return cmd
+	}
+
+	var turn time.Duration
+	add("hits", "Hits a second at 1 KB and 1 MB", func(cmd *cobra.Command, manetd lab.Manetd) error {
+		if err := flagWithin("turn", turn, 10*time.Millisecond, time.Minute); err != nil {
+			return err
+		}
+		return webbench.Hits(cmd.Context(), manetd, turn, cmd.OutOrStdout())
+	}).Flags().DurationVar(&turn, "turn", time.Second, "load each proxy for this `TIME`, five times")
+
+	var megabytes int
+	add("memory", "What a large download adds to each node's memory", func(cmd *cobra.Command, manetd lab.Manetd) error {
+		if err := flagWithin("megabytes", megabytes, 1, 100_000); err != nil {
+			return err
+		}
+		return webbench.Memory(cmd.Context(), manetd, int64(megabytes)*1e6, cmd.OutOrStdout())
+	}).Flags().IntVar(&megabytes, "megabytes", 1000, "download `N` MB")
+	return web
+}
