@@ -47,6 +47,9 @@ type Config struct {
 	BackupWindow   time.Duration // DBR²P's Tc
 }
 
+// DefaultPrefix is where a node chooses its address.
+var DefaultPrefix = netip.MustParsePrefix("10.77.0.0/16")
+
 // Default returns the configuration of a node for which nothing is set.
 func Default() Config {
 	host, _ := os.Hostname() // without one, nameFromHost has a fallback

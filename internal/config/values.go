@@ -13,6 +13,8 @@ import (
 	"unicode"
 
 	"github.com/dustin/go-humanize"
+
+	"github.com/manetd/manetd/pkg/cache/gateway"
 )
 
 const (
@@ -117,8 +119,8 @@ func parsePrefix(text string) (netip.Prefix, error) {
 
 func parseAnnounced(text string) (netip.Prefix, error) {
 	prefix, err := parsePrefix(text)
-	if err == nil && (!prefix.Addr().Is4() || prefix.Bits() < shortestMeshPrefix || !prefix.Addr().IsGlobalUnicast()) {
-		err = errors.New("want an IPv4 network no wider than /8, such as 192.168.4.0/24")
+	if err == nil && (!prefix.Addr().Is4() || prefix.Bits() < shortestMeshPrefix || gateway.NewRule(nil).Public(prefix.Addr()) || !prefix.Addr().IsGlobalUnicast()) {
+		err = errors.New("want a private IPv4 network no wider than /8, such as 192.168.4.0/24")
 	}
 	return prefix, err
 }

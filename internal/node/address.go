@@ -16,8 +16,6 @@ import (
 	"github.com/manetd/manetd/pkg/dsr"
 )
 
-var defaultPrefix = netip.MustParsePrefix("10.77.0.0/16")
-
 var errAddressLost = errors.New("another node has this one's address")
 
 // contestShownFor is how long a clash stays in the status. Nobody announces its end.
@@ -32,8 +30,8 @@ func ownAddress(cfg config.Config, log *slog.Logger, h *health) netip.Prefix {
 	}
 	if saved, err := os.ReadFile(addressFile(cfg)); err == nil {
 		addr, err := netip.ParseAddr(strings.TrimSpace(string(saved)))
-		if err == nil && defaultPrefix.Contains(addr.Prev()) && defaultPrefix.Contains(addr.Next()) {
-			return netip.PrefixFrom(addr, defaultPrefix.Bits())
+		if err == nil && config.DefaultPrefix.Contains(addr.Prev()) && config.DefaultPrefix.Contains(addr.Next()) {
+			return netip.PrefixFrom(addr, config.DefaultPrefix.Bits())
 		}
 		log.Warn("the saved address is damaged; choosing a new one", "file", addressFile(cfg))
 	}
@@ -42,14 +40,14 @@ func ownAddress(cfg config.Config, log *slog.Logger, h *health) netip.Prefix {
 
 // newAddress chooses an address at random. A disk that cannot keep it does not stop the node.
 func newAddress(cfg config.Config, h *health) netip.Prefix {
-	bytes := defaultPrefix.Addr().As4()
+	bytes := config.DefaultPrefix.Addr().As4()
 	// 10.77.0.x is left to addresses that are given by hand.
 	bytes[2], bytes[3] = byte(1+rand.IntN(255)), byte(1+rand.IntN(254))
 	addr := netip.AddrFrom4(bytes)
 	if err := saveDurably(addressFile(cfg), addr.String()+"\n"); err != nil {
 		h.set("address-not-kept", fmt.Sprintf("the address will change at the next start: %v; make the state folder writable, or give --address", err))
 	}
-	return netip.PrefixFrom(addr, defaultPrefix.Bits())
+	return netip.PrefixFrom(addr, config.DefaultPrefix.Bits())
 }
 
 // saveDurably leaves the old content or the new, whenever the power fails.

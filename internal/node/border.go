@@ -8,15 +8,6 @@ import (
 	"github.com/manetd/manetd/pkg/dsr"
 )
 
-// A border handles the IPv4 packets that have an end outside the mesh. It is
-// called with the engine's lock held, and must not block.
-type border interface {
-	// Outbound returns the node that a packet from the tunnel goes to, or false if it has dropped or kept the packet.
-	Outbound(now time.Time, packet []byte) (to dsr.Addr, ok bool)
-	// Inbound reports whether a packet that a node has sent here may go to the kernel.
-	Inbound(now time.Time, from dsr.Addr, packet []byte) bool
-}
-
 // route returns the node that a packet from the tunnel goes to.
 func (e *engine) route(now time.Time, packet []byte) (to dsr.Addr, ok bool) {
 	if src, dst, inside := e.meshEnds(packet); inside {
@@ -25,7 +16,11 @@ func (e *engine) route(now time.Time, packet []byte) (to dsr.Addr, ok bool) {
 	if e.border == nil || !isIPv4(packet) {
 		return to, false
 	}
-	return e.border.Outbound(now, packet)
+	node, ok := e.border.Outbound(now, packet)
+	if !ok {
+		return to, false
+	}
+	return node.As4(), true
 }
 
 // accepts reports whether a delivery may go to the kernel.
@@ -33,7 +28,7 @@ func (e *engine) accepts(now time.Time, d dsr.Delivery) bool {
 	if _, dst, inside := e.meshEnds(d.Packet); inside {
 		return dst == e.self
 	}
-	return e.border != nil && isIPv4(d.Packet) && e.border.Inbound(now, d.From, d.Packet)
+	return e.border != nil && isIPv4(d.Packet) && e.border.Inbound(now, d.From.IP(), d.Packet)
 }
 
 func isIPv4(packet []byte) bool { return len(packet) >= 20 && packet[0]>>4 == 4 }

@@ -53,16 +53,6 @@ func listen(ctx context.Context, how net.ListenConfig, at netip.AddrPort, otherw
 	return listener, err
 }
 
-// redirectWeb leads the allowed devices' port 80 into the proxy, if that is asked for, and returns what undoes it.
-func (n *node) redirectWeb() (undo func() error, err error) {
-	undo = func() error { return ifaces.RedirectWeb(nil, n.config.Proxy) }
-	if !n.config.ProxyIntercept {
-		_ = undo() // a killed daemon may have left one; a kernel without NAT cannot have
-		return func() error { return nil }, nil
-	}
-	return undo, ifaces.RedirectWeb(n.config.ProxyAllow, n.config.Proxy)
-}
-
 func (n *node) listCache(ctx context.Context, limit int) ([]control.CachedObject, error) {
 	list := []control.CachedObject{}
 	for o := range n.cache.Objects() {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/internal/edge"
 	"github.com/manetd/manetd/internal/seal"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
@@ -40,7 +41,7 @@ type engine struct {
 	stopped   bool
 	observers []func(dsr.Event)
 	providers []dsr.Provider
-	border    border
+	border    *edge.Border
 	waiters   waiters
 	journal   journal
 	pace      pace

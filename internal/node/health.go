@@ -38,6 +38,15 @@ func (h *health) set(code, message string) {
 	}
 }
 
+// setError is set for a warning that is an error's text, or is over if that is nil.
+func (h *health) setError(code string, err error) {
+	if err == nil {
+		h.set(code, "")
+	} else {
+		h.set(code, err.Error())
+	}
+}
+
 // setFor raises a warning whose end nobody will report.
 func (h *health) setFor(code string, d time.Duration, message string) {
 	h.set(code, message)

@@ -72,7 +72,7 @@ func (n *node) outsideServers(ctx context.Context) ([]netip.AddrPort, error) {
 	case n.config.Gateway:
 		return names.HostServers("/etc/resolv.conf", n.address.Addr(), names.Loopback)
 	case n.config.DefaultRoute:
-		gateway, err := n.edge.gateway(ctx)
+		gateway, err := n.outside.gateway(ctx)
 		if err != nil {
 			return nil, err
 		}

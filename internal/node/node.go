@@ -40,7 +40,7 @@ type node struct {
 	engine    *engine
 	radios    *radios
 	cache     *cache.Cache
-	edge      *edge
+	outside   *outside
 	health    *health
 	directory *names.Directory
 }
@@ -100,10 +100,9 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	n.openNames()
 	n.radios = newRadios(cfg, n.address.Masked(), filter, n.engine, n.health, log)
 	defer n.radios.close()
-	if n.edge, err = n.openEdge(filter); err != nil {
+	if n.outside, err = n.openOutside(ctx, filter); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, n.edge.close()) }()
 	serveCache, err := n.openCache(ctx)
 	if err != nil {
 		return err
@@ -112,11 +111,6 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 		return err
 	}
 
-	undoRedirect, err := n.redirectWeb()
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, undoRedirect()) }()
 	serveDNS := n.openDNS(ctx)
 	control.Resolve.Handle(server, n.resolve)
 	control.Ping.Handle(server, n.ping)
@@ -137,9 +131,10 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	tasks.Go(func() error { n.keepTunnel(ctx); return nil })
 	tasks.Go(func() error { n.rereadKeys(ctx, hangups); return nil })
 	tasks.Go(func() error { n.radios.watch(ctx); return nil })
-	tasks.Go(func() error { return n.edge.run(ctx) })
+	tasks.Go(func() error { n.outside.run(ctx); return nil })
 	tasks.Go(func() error { serveDNS(ctx); return nil })
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
+	tasks.Go(func() error { n.reportToSystemd(ctx); return nil })
 	return tasks.Wait()
 }

@@ -31,7 +31,7 @@ func (n *node) Status() control.Status {
 	return control.Status{
 		Name: n.config.Name, Version: n.version, Address: n.address.Addr(), Prefix: n.address.Masked(),
 		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces, Keys: keys, Strangers: heard,
-		Address6: names.Address6(n.address.Addr()), Exit: n.edge.exit(), Warnings: n.health.list(),
+		Address6: names.Address6(n.address.Addr()), Exit: n.outside.exit(), Warnings: n.health.list(),
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
 		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem},
 	}

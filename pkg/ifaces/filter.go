@@ -1,8 +1,10 @@
 package ifaces
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -25,19 +27,32 @@ const (
 	filterTimeout = 10 * time.Second
 )
 
-// A Filter hides mesh frames from the kernel's IP stack, which would otherwise
-// answer or forward them, as ip_forward and rp_filter permit. A Link still gets
-// them. It is the nftables tables named "manetd", and is safe for concurrent use.
+// A Filter is all of a node's packet filtering, in the nftables tables named
+// "manetd". Its first job is to hide mesh frames from the kernel's IP stack,
+// which would otherwise answer or forward them, as ip_forward and rp_filter
+// permit. A Link still gets them. It is safe for concurrent use.
 type Filter struct {
-	mesh  netip.Prefix
-	table *nftables.Table
-	fence *nftables.Table
+	mesh          netip.Prefix
+	ingress, inet *nftables.Table
 
 	mu     sync.Mutex // orders transactions, so that none comes after Close
+	chains map[chainID]chain
 	closed bool
+	// forwarding says that ip_forward was off, and has been turned on for the mesh.
+	forwarding bool
 }
 
-// OpenFilter creates a filter that guards no interface yet. It replaces any
+type chainID struct {
+	table *nftables.Table
+	name  string
+}
+
+type chain struct {
+	nftables.Chain
+	rules []rule
+}
+
+// OpenFilter creates a filter that guards no interface yet. It undoes any
 // other in the network namespace, such as one left by a killed process; open
 // the Tunnel first, to be sure that the other's owner is dead.
 func OpenFilter(mesh netip.Prefix) (*Filter, error) {
@@ -45,17 +60,15 @@ func OpenFilter(mesh netip.Prefix) (*Filter, error) {
 		return nil, err
 	}
 	f := &Filter{
-		mesh:  mesh.Masked(),
-		table: &nftables.Table{Family: nftables.TableFamilyNetdev, Name: filterTable},
-		fence: &nftables.Table{Family: nftables.TableFamilyINet, Name: filterTable},
+		mesh: mesh.Masked(), chains: map[chainID]chain{},
+		ingress: &nftables.Table{Family: nftables.TableFamilyNetdev, Name: filterTable},
+		inet:    &nftables.Table{Family: nftables.TableFamilyINet, Name: filterTable},
 	}
 	// A lone message first: if nftables is missing, this fails at once.
 	err := f.commit(func(*nftables.Conn) {})
 	if err == nil {
-		err = f.commit(func(c *nftables.Conn) {
-			f.remove(c)
-			c.AddTable(f.table)
-		})
+		f.forwarding = countRules(f.inet, meshOnlyChain) > 0
+		err = f.undo()
 	}
 	if err != nil {
 		return nil, explainFilter("create the ingress filter", err)
@@ -78,50 +91,14 @@ func (f *Filter) Isolate(iface string) error {
 	return f.guard(iface, slices.Concat(meta(expr.MetaKeyPROTOCOL, expr.CmpOpNeq, etherType(unix.ETH_P_PAE)), drop()))
 }
 
-// Fence keeps packets from or to mesh addresses from entering by any interface
-// but the tunnel: Linux takes a packet for any of its addresses on any of them.
-func (f *Filter) Fence(tunnel string) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.closed {
-		return explain("fence the mesh", net.ErrClosed)
-	}
-	return explainFilter("fence the mesh", f.commit(func(c *nftables.Conn) {
-		c.DelTable(c.AddTable(f.fence))
-		// Before NAT, where a reply to the mesh still has the uplink's address.
-		addChain(c, &nftables.Chain{
-			Table: c.AddTable(f.fence), Name: "fence", Type: nftables.ChainTypeFilter,
-			Hooknum: nftables.ChainHookPrerouting, Priority: nftables.ChainPriorityRaw,
-		},
-			slices.Concat(arrivesOn(tunnel), accept()),
-			slices.Concat(arrivesOn("lo"), accept()),
-			slices.Concat(ipv4Within(ipv4Destination, f.mesh), drop()),
-			slices.Concat(ipv4Within(ipv4Source, f.mesh), drop()))
-	}))
-}
-
 func (f *Filter) guard(iface string, rules ...rule) error {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if f.closed {
-		return explain("guard "+iface, net.ErrClosed)
-	}
 	if _, err := findInterface(iface); err != nil {
 		return err
 	}
-	err := f.commit(func(c *nftables.Conn) {
-		// Kernels differ in what becomes of a chain whose interface vanishes.
-		// Adding before deleting clears it whether it is there or not.
-		c.DelChain(c.AddChain(&nftables.Chain{Table: f.table, Name: iface}))
-		addChain(c, &nftables.Chain{
-			Table:    f.table,
-			Name:     iface,
-			Type:     nftables.ChainTypeFilter,
-			Hooknum:  nftables.ChainHookIngress,
-			Priority: nftables.ChainPriorityFilter,
-			Device:   iface,
-		}, rules...)
-	})
+	err := f.set(chain{nftables.Chain{
+		Table: f.ingress, Name: iface, Type: nftables.ChainTypeFilter,
+		Hooknum: nftables.ChainHookIngress, Priority: nftables.ChainPriorityFilter, Device: iface,
+	}, rules})
 	if err == nil {
 		return nil
 	}
@@ -131,7 +108,61 @@ func (f *Filter) guard(iface string, rules ...rule) error {
 	return explainFilter("guard "+iface, err)
 }
 
-// Close removes the filter from every interface.
+// set adds or replaces chains, and remembers them for Keep.
+func (f *Filter) set(chains ...chain) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.closed {
+		return net.ErrClosed
+	}
+	for _, c := range chains {
+		f.chains[chainID{c.Table, c.Name}] = c
+	}
+	return f.write(chains...)
+}
+
+func (f *Filter) write(chains ...chain) error {
+	return f.commit(func(conn *nftables.Conn) {
+		for _, c := range chains {
+			// Kernels differ in what becomes of a chain whose interface vanishes.
+			// Adding before deleting clears it whether it is there or not.
+			conn.DelChain(conn.AddChain(&nftables.Chain{Table: conn.AddTable(c.Table), Name: c.Name}))
+			conn.AddChain(&c.Chain)
+			for _, r := range c.rules {
+				conn.AddRule(&nftables.Rule{Table: c.Table, Chain: &c.Chain, Exprs: r})
+			}
+		}
+	})
+}
+
+// Keep puts back the chains that another program empties or removes, as
+// "nft flush ruleset" does, until ctx ends. It reports each attempt.
+func (f *Filter) Keep(ctx context.Context, report func(error)) {
+	watchGroups(ctx, unix.NETLINK_NETFILTER, 1<<(unix.NFNLGRP_NFTABLES-1), func() {
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		lost := slices.DeleteFunc(slices.Collect(maps.Values(f.chains)), func(c chain) bool {
+			if _, err := findInterface(c.Device); c.Device != "" && err != nil {
+				return true
+			}
+			return countRules(c.Table, c.Name) == len(c.rules)
+		})
+		if len(lost) > 0 && !f.closed {
+			report(explainFilter("put the packet filter back", f.write(lost...)))
+		}
+	})
+}
+
+func countRules(table *nftables.Table, name string) int {
+	conn, err := connect()
+	if err != nil {
+		return 0
+	}
+	rules, _ := conn.GetRules(table, &nftables.Chain{Table: table, Name: name})
+	return len(rules)
+}
+
+// Close removes the filter from every interface, and turns forwarding off if it turned that on.
 func (f *Filter) Close() error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -139,24 +170,33 @@ func (f *Filter) Close() error {
 		return nil
 	}
 	f.closed = true
-	return explain("remove the ingress filter", f.commit(f.remove))
+	return explain("remove the packet filter", f.undo())
 }
 
-func (f *Filter) remove(c *nftables.Conn) {
-	c.DelTable(f.table)
-	c.DelTable(c.AddTable(f.fence))
+func (f *Filter) undo() (err error) {
+	if f.forwarding {
+		f.forwarding, err = false, os.WriteFile(forwardingPath, []byte("0"), 0)
+	}
+	return errors.Join(err, f.commit(func(c *nftables.Conn) {
+		c.DelTable(f.ingress)
+		c.DelTable(c.AddTable(f.inet))
+	}))
+}
+
+func connect() (*nftables.Conn, error) {
+	return nftables.New(nftables.WithSockOptions(func(socket *netlink.Conn) error {
+		return socket.SetDeadline(time.Now().Add(filterTimeout))
+	}))
 }
 
 // commit makes the changes in one transaction. That begins by adding the table,
 // in case a firewall has flushed the whole rule set since the last.
 func (f *Filter) commit(changes func(*nftables.Conn)) error {
-	c, err := nftables.New(nftables.WithSockOptions(func(socket *netlink.Conn) error {
-		return socket.SetDeadline(time.Now().Add(filterTimeout))
-	}))
+	c, err := connect()
 	if err != nil {
 		return err
 	}
-	c.AddTable(f.table)
+	c.AddTable(f.ingress)
 	changes(c)
 	if err := c.Flush(); err != nil {
 		return firstLine{err}
@@ -177,7 +217,7 @@ func (e firstLine) Unwrap() error { return e.error }
 func explainFilter(action string, err error) error {
 	for _, missing := range []error{unix.EPROTONOSUPPORT, unix.EAFNOSUPPORT, unix.EOPNOTSUPP, os.ErrNotExist} {
 		if errors.Is(err, missing) {
-			return fmt.Errorf("%s: %w; run `modprobe nf_tables`, or use a kernel with CONFIG_NF_TABLES_NETDEV", action, err)
+			return fmt.Errorf("%s: %w; run `modprobe nf_tables`, or use a kernel with CONFIG_NF_TABLES_NETDEV and NAT", action, err)
 		}
 	}
 	return explain(action, err)

@@ -77,7 +77,7 @@ func TestFilterHidesMeshFramesUntilClosed(t *testing.T) {
 	check(t, filter.Guard("far"))
 	check(t, filter.Guard("far"))
 	expectGuarded(t, tunnel, near, far, true)
-	rules, err := new(nftables.Conn).GetRules(filter.table, &nftables.Chain{Name: "far"})
+	rules, err := new(nftables.Conn).GetRules(filter.ingress, &nftables.Chain{Name: "far"})
 	check(t, err)
 	if len(rules) != 2 {
 		t.Errorf("guarding twice left %d rules, want 2", len(rules))

@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 )
@@ -14,13 +13,6 @@ import (
 type rule = []expr.Any
 
 const register = 1
-
-func addChain(c *nftables.Conn, chain *nftables.Chain, rules ...rule) {
-	c.AddChain(chain)
-	for _, r := range rules {
-		c.AddRule(&nftables.Rule{Table: chain.Table, Chain: chain, Exprs: r})
-	}
-}
 
 func accept() rule { return rule{&expr.Verdict{Kind: expr.VerdictAccept}} }
 func drop() rule   { return rule{&expr.Verdict{Kind: expr.VerdictDrop}} }
@@ -31,10 +23,13 @@ func meta(key expr.MetaKey, op expr.CmpOp, value []byte) rule {
 
 func etherType(value uint16) []byte { return binary.BigEndian.AppendUint16(nil, value) }
 
-func arrivesOn(iface string) rule {
+func arrivesOn(iface string) rule { return meta(expr.MetaKeyIIFNAME, expr.CmpOpEq, paddedName(iface)) }
+func leavesBy(iface string) rule  { return meta(expr.MetaKeyOIFNAME, expr.CmpOpEq, paddedName(iface)) }
+
+func paddedName(iface string) []byte {
 	name := make([]byte, unix.IFNAMSIZ)
 	copy(name, iface)
-	return meta(expr.MetaKeyIIFNAME, expr.CmpOpEq, name)
+	return name
 }
 
 // ipv4Field matches IPv4 packets whose header has value at offset, in the bits of mask.

@@ -27,8 +27,11 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// build compiles manetd, with the race detector if the tests have it.
+// build compiles manetd, with the race detector if the tests have it. LAB_MANETD names one to use instead.
 var build = sync.OnceValues(func() (lab.Manetd, error) {
+	if installed := os.Getenv("LAB_MANETD"); installed != "" {
+		return lab.Manetd(installed), nil
+	}
 	if err := dependOnSources(); err != nil {
 		return "", err
 	}

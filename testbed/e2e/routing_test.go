@@ -88,7 +88,9 @@ func TestKernelSettingsDoNotMatter(t *testing.T) {
 						check(t, node.Sysctl("ipv4/conf/"+device+"/rp_filter", filter))
 					}
 				}
+				check(t, m.SetLinks(nil)) // until its daemon runs, a kernel would act on its neighbour's first frames
 				m.startRest()
+				check(t, m.SetLinks(lab.Line(3)))
 				m.ping(1, 3)
 				m.echoOverTCP(3, 1, 100_000)
 				for _, node := range m.Nodes {

@@ -19,13 +19,13 @@ var ErrForbidden = errors.New("the address is not public, or is on one of the ga
 
 // A Dialer connects to origin servers.
 type Dialer struct {
-	guard       guard
+	guard       Rule
 	ownNetworks func() ([]netip.Prefix, error)
 }
 
 // NewDialer returns a Dialer that lets the mesh reach public addresses and the allowed prefixes.
 func NewDialer(allowed []netip.Prefix) *Dialer {
-	return &Dialer{guard: newGuard(allowed), ownNetworks: ownNetworks}
+	return &Dialer{guard: NewRule(allowed), ownNetworks: OwnNetworks}
 }
 
 // DialForMesh connects on another node's behalf. Each address is judged after name resolution,
@@ -61,7 +61,7 @@ func (d *Dialer) check(resolved string) error {
 	if err != nil {
 		return err
 	}
-	if to, err := netip.ParseAddrPort(resolved); err != nil || !d.guard.permits(to.Addr(), own) {
+	if to, err := netip.ParseAddrPort(resolved); err != nil || !d.guard.Permits(to.Addr(), own) {
 		return ErrForbidden
 	}
 	return nil

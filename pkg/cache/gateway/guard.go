@@ -5,17 +5,18 @@ import (
 	"slices"
 )
 
-// A guard decides which addresses the mesh may reach through this node.
-type guard struct {
+// A Rule decides which addresses the mesh may reach through this node.
+type Rule struct {
 	allowed  []netip.Prefix
 	reserved []netip.Prefix
 
 	globalIPv6, nat64, sixToFour netip.Prefix
 }
 
-func newGuard(allowed []netip.Prefix) guard {
+// NewRule returns the rule that lets the mesh reach public addresses and the allowed prefixes.
+func NewRule(allowed []netip.Prefix) Rule {
 	p := netip.MustParsePrefix
-	return guard{
+	return Rule{
 		allowed: allowed,
 		reserved: []netip.Prefix{
 			p("0.0.0.0/8"), p("127.0.0.0/8"), p("169.254.0.0/16"), // this host, loopback, link-local
@@ -30,8 +31,8 @@ func newGuard(allowed []netip.Prefix) guard {
 	}
 }
 
-// permits reports whether addr is allowed outright, or is public and outside the node's own networks.
-func (g guard) permits(addr netip.Addr, own []netip.Prefix) bool {
+// Permits reports whether addr is allowed outright, or is public and outside the node's own networks.
+func (g Rule) Permits(addr netip.Addr, own []netip.Prefix) bool {
 	addr = addr.WithZone("").Unmap() // no prefix contains an address in either form
 	switch raw := addr.As16(); {
 	case within(g.allowed, addr):
@@ -39,12 +40,15 @@ func (g guard) permits(addr netip.Addr, own []netip.Prefix) bool {
 	case within(g.reserved, addr) || within(own, addr):
 		return false
 	case g.nat64.Contains(addr):
-		return g.permits(netip.AddrFrom4([4]byte(raw[12:])), own)
+		return g.Permits(netip.AddrFrom4([4]byte(raw[12:])), own)
 	case g.sixToFour.Contains(addr):
-		return g.permits(netip.AddrFrom4([4]byte(raw[2:6])), own)
+		return g.Permits(netip.AddrFrom4([4]byte(raw[2:6])), own)
 	}
 	return addr.Is4() || g.globalIPv6.Contains(addr)
 }
+
+// Public reports whether an IPv4 address is one that the Internet routes.
+func (g Rule) Public(addr netip.Addr) bool { return !within(g.reserved, addr) }
 
 func within(prefixes []netip.Prefix, addr netip.Addr) bool {
 	return slices.ContainsFunc(prefixes, func(p netip.Prefix) bool { return p.Contains(addr) })

@@ -28,7 +28,7 @@ func TestGuard(t *testing.T) {
 			{Type: unix.RTN_UNICAST, Dst: network("128.0.0.0/1")},
 			{Type: unix.RTN_UNICAST},
 		})
-	g := newGuard([]netip.Prefix{netip.MustParsePrefix("192.168.7.0/24"), netip.MustParsePrefix("198.51.100.3/32")})
+	g := NewRule([]netip.Prefix{netip.MustParsePrefix("192.168.7.0/24"), netip.MustParsePrefix("198.51.100.3/32")})
 	for want, addrs := range map[bool]string{
 		true: `203.0.113.10 198.51.100.4 192.0.2.2 100.63.255.255 100.128.0.0 172.32.0.0 2001:db8:2::1
 			64:ff9b::203.0.113.10 2002:cb00:710a::1 192.168.7.1 198.51.100.3`,
@@ -40,7 +40,7 @@ func TestGuard(t *testing.T) {
 		for text := range strings.FieldsSeq(addrs) {
 			addr := netip.MustParseAddr(text)
 			for _, form := range []netip.Addr{addr, netip.AddrFrom16(addr.As16())} {
-				if got := g.permits(form, own); got != want {
+				if got := g.Permits(form, own); got != want {
 					t.Errorf("permits(%s) = %t, want %t", form, got, want)
 				}
 			}
@@ -60,7 +60,7 @@ func TestCheckRefusesWhenInDoubt(t *testing.T) {
 }
 
 func TestOwnNetworksIncludeLoopback(t *testing.T) {
-	own, err := ownNetworks()
+	own, err := OwnNetworks()
 	if err != nil || !within(own, netip.MustParseAddr("127.0.0.2")) {
 		t.Errorf("got %v, %v", own, err)
 	}

@@ -14,9 +14,9 @@ import (
 // and often comes in halves (0.0.0.0/1).
 const minLinkBits = 8
 
-// ownNetworks lists the node's addresses and those on its links. It asks the kernel each time,
+// OwnNetworks lists the node's addresses and those on its links. It asks the kernel each time,
 // since uplinks come and go.
-func ownNetworks() ([]netip.Prefix, error) {
+func OwnNetworks() ([]netip.Prefix, error) {
 	var err error
 	for range 3 {
 		addrs, addrErr := netlink.AddrList(nil, netlink.FAMILY_ALL)

@@ -1,0 +1,112 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/pkg/ifaces"
+	"github.com/manetd/manetd/pkg/ifaces/wifi"
+)
+
+const driverTimeout = 2 * time.Second
+
+func (h Host) radio(ctx context.Context, cfg config.Config, iface string) []Finding {
+	ctx, cancel := context.WithTimeout(ctx, driverTimeout)
+	defer cancel()
+	switch info, err := h.Radio(ctx, iface); {
+	case errors.Is(err, wifi.ErrNotWireless):
+		return nil
+	case errors.Is(err, ifaces.ErrAbsent):
+		return found("no-interface", true, "there is no interface "+iface+"; name one of those listed", "ip -brief link")
+	case err != nil:
+		return found("driver", true, fmt.Sprintf("the driver of %s does not answer: %v", iface, err), "sudo reboot")
+	default:
+		return slices.Concat(h.rfkill(iface), radioSettings(cfg, iface, info), h.holders(iface))
+	}
+}
+
+func (h Host) rfkill(iface string) []Finding {
+	switches, _ := fs.Glob(h.Files, path.Join("sys/class/net", iface, "phy80211/rfkill*"))
+	for _, dir := range switches {
+		if h.read(dir+"/hard") == "1" {
+			return found("rfkill", true, iface+" is turned off by a switch or the firmware; turn it on there", "rfkill list")
+		}
+		if h.read(dir+"/soft") == "1" {
+			return found("rfkill", true, iface+" is blocked by rfkill", "sudo rfkill unblock wifi")
+		}
+	}
+	return nil
+}
+
+// setKey returns a command that gives a key a value in the packaged config file.
+func setKey(key, value string) string {
+	return fmt.Sprintf(`sudo sed -i -e '/^%s:/d' -e '$a%[1]s: %s' /etc/manetd/manetd.yaml && sudo systemctl restart manetd`, key, value)
+}
+
+func radioSettings(cfg config.Config, iface string, info wifi.Info) (findings []Finding) {
+	add := func(code string, fatal bool, problem, fix string) {
+		findings = append(findings, Finding{code, fatal, problem, fix})
+	}
+	modes := map[string]wifi.Mode{"ibss": wifi.IBSS, "mesh": wifi.Mesh}
+	usable := slices.DeleteFunc([]string{"ibss", "mesh"}, func(name string) bool { return !slices.Contains(info.Modes, modes[name]) })
+	switch {
+	case len(usable) == 0:
+		add("mode", true, iface+" supports neither IBSS nor 802.11s; use another radio", "iw list")
+	case cfg.Join != "" && !slices.Contains(usable, cfg.Join):
+		add("mode", true, fmt.Sprintf("%s does not support the mode %s; all nodes must use the same", iface, cfg.Join), setKey("join", usable[0]))
+	case cfg.Join == "" && info.Mode != wifi.IBSS && info.Mode != wifi.Mesh:
+		add("mode", false, fmt.Sprintf("%s is in %s mode, and manetd is not told to join", iface, info.Mode), setKey("join", usable[0]))
+	}
+	if cfg.Country == "" && info.Country == "" {
+		add("country", cfg.Join != "" && cfg.Channel > 11, "no country is set, which leaves only channels 1 to 11; put yours in place of DE", setKey("country", "DE"))
+	}
+	if info.PowerSave && cfg.Join == "" { // joining turns it off
+		add("power-save", false, iface+" saves power, which delays frames and looks like broken links", "sudo iw dev "+iface+" set power_save off")
+	}
+	return findings
+}
+
+// holders finds the programs that would take the radio out of the mesh.
+func (h Host) holders(iface string) []Finding {
+	held := func(by, fix string) []Finding { return found("held", true, by+" holds "+iface, fix) }
+	index := h.read(path.Join("sys/class/net", iface, "ifindex"))
+	if len(h.running("NetworkManager")) > 0 && strings.Contains(h.read("run/NetworkManager/devices/"+index), "managed=true") {
+		return held("NetworkManager", "sudo nmcli device set "+iface+" managed no") // and with it its wpa_supplicant
+	}
+	var findings []Finding
+	denied := slices.ContainsFunc(strings.Split(h.read("etc/dhcpcd.conf"), "\n"), func(line string) bool {
+		words := strings.Fields(strings.ReplaceAll(line, ",", " "))
+		return len(words) > 1 && words[0] == "denyinterfaces" && slices.ContainsFunc(words[1:], func(pattern string) bool {
+			matches, _ := path.Match(pattern, iface)
+			return matches
+		})
+	})
+	if len(h.running("dhcpcd")) > 0 && !denied {
+		findings = held("dhcpcd", "sudo sed -i '1idenyinterfaces "+iface+"' /etc/dhcpcd.conf && sudo systemctl restart dhcpcd")
+	}
+	_, noSocket := fs.Stat(h.Files, "run/wpa_supplicant/"+iface)
+	for _, args := range h.running("wpa_supplicant") {
+		if noSocket == nil || slices.Contains(args, iface) || slices.Contains(args, "-i"+iface) {
+			return append(findings, held("wpa_supplicant", "sudo wpa_cli -i "+iface+" terminate")...)
+		}
+	}
+	return findings
+}
+
+// running returns the arguments of each process with this name.
+func (h Host) running(name string) (commands [][]string) {
+	processes, _ := fs.Glob(h.Files, "proc/[0-9]*")
+	for _, dir := range processes {
+		if h.read(dir+"/comm") == name {
+			commands = append(commands, strings.Split(h.read(dir+"/cmdline"), "\x00"))
+		}
+	}
+	return commands
+}

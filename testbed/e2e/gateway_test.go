@@ -1,0 +1,132 @@
+package e2e
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"net/http"
+	"net/netip"
+	"os"
+	"syscall"
+	"testing"
+
+	"github.com/google/nftables"
+	"github.com/vishvananda/netlink"
+
+	"github.com/manetd/manetd/testbed/lab"
+)
+
+// wantDirect fetches a URL from a host by plain IP.
+func (m *mesh) wantDirect(from *lab.Host, url string, want []byte) {
+	m.t.Helper()
+	request, err := http.NewRequestWithContext(m.ctx, http.MethodGet, url, nil)
+	check(m.t, err)
+	response, err := (&http.Transport{DialContext: from.Dial, DisableKeepAlives: true}).RoundTrip(request)
+	check(m.t, err)
+	defer response.Body.Close()
+	if got, err := io.ReadAll(response.Body); err != nil || !bytes.Equal(got, want) || response.Header.Get("Via") != "" {
+		m.t.Errorf("%s from %s: %d bytes, %v", url, from.Name, len(got), err)
+	}
+}
+
+// startGateways runs a line of five whose ends are gateways, and whose middle sends everything into the mesh.
+func startGateways(t *testing.T) *web {
+	m := newMesh(t, 5, lab.Line(5))
+	world, err := m.AddWorld(m.Node(1), m.Node(5))
+	check(t, err)
+	for node := 1; node <= 5; node++ {
+		m.start(node, map[bool]string{true: "--gateway", false: "--default-route"}[node%4 == 1])
+	}
+	return &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
+}
+
+func TestPlainIPTakesTheNearestGatewayThatWorks(t *testing.T) {
+	for name, fail := range map[string]func(*web){
+		"its uplink goes down": func(w *web) {
+			check(w.t, w.Node(1).Do(func() error { return netlink.LinkSetDown(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
+		},
+		"its uplink falls silent": func(w *web) {
+			check(w.t, w.world.AddRoute(netip.PrefixFrom(w.world.Uplinks[0].Gateway, 32), w.world.Uplinks[1].Gateway))
+		},
+		"it dies": func(w *web) { _ = w.stop(1, os.Kill) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			w, body := startGateways(t), noise(9, 1<<20)
+			url := w.publish("/file", fresh, body)
+			if w.wantDirect(w.Node(2).Host, url, body); w.fullStatus(2).Exit != w.Node(1).Address() {
+				t.Errorf("the exit is %v", w.fullStatus(2).Exit)
+			}
+			fail(w)
+			w.eventually("the far gateway is used", func() bool {
+				return w.answers(w.Node(2).Host, w.world.Address) && w.fullStatus(2).Exit == w.Node(5).Address()
+			})
+			w.wantDirect(w.Node(2).Host, url, body)
+		})
+	}
+}
+
+func TestAGatewayRefusesPlainIPToItsOwnNetworks(t *testing.T) {
+	t.Parallel()
+	w := startGateways(t)
+	for _, to := range []netip.Addr{w.world.Uplinks[0].Router, w.world.Uplinks[0].Gateway} {
+		_, err := w.Node(2).Ping(w.ctx, lab.Ping{To: to})
+		const prohibited = 13
+		if answer, ok := errors.AsType[*lab.UnreachableError](err); !ok || answer.Code != prohibited {
+			t.Errorf("%v: got %v", to, err)
+		}
+	}
+}
+
+func TestAnAnnouncedNetworkUsesTheMeshAndIsReachedFromIt(t *testing.T) {
+	t.Parallel()
+	// Nodes 4 and 5 run no daemon. They are wired to nodes 3 and 1, and only the first is announced.
+	m := newMesh(t, 5, lab.Line(3))
+	world, err := m.AddWorld(m.Node(1))
+	check(t, err)
+	w, body, laptop := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(10, 1<<20), m.Node(4)
+	check(t, m.Wire(m.Node(3), laptop, netip.MustParsePrefix("192.168.4.1/24")))
+	check(t, m.Wire(m.Node(1), m.Node(5), netip.MustParsePrefix("192.168.5.1/24")))
+	check(t, world.AddRoute(netip.MustParsePrefix("192.168.5.0/24"), world.Uplinks[0].Gateway))
+	m.start(1, "--gateway")
+	m.start(2, "--default-route")
+	m.start(3, "--default-route", "--announce", "192.168.4.0/24")
+
+	url := w.publish("/file", fresh, body)
+	w.wantDirect(laptop.Host, url, body)
+	m.eventually("the laptop reaches a node", func() bool { return m.answers(laptop.Host, m.Node(1).Address()) })
+	m.eventually("a node reaches the laptop", func() bool { return m.answers(m.Node(2).Host, netip.MustParseAddr("192.168.4.2")) })
+	if m.answers(m.Node(5).Host, world.Address) || m.answers(m.Node(5).Host, m.Node(2).Address()) {
+		t.Error("the gateway routes for a network that is not announced")
+	}
+
+	check(t, m.Node(1).Do(func() error {
+		firewall := new(nftables.Conn)
+		firewall.FlushRuleset()
+		return firewall.Flush()
+	}))
+	check(t, m.Node(1).Sysctl("ipv4/ip_forward", "0"))
+	m.eventually("NAT and forwarding are put back", func() bool { return m.answers(laptop.Host, world.Address) })
+}
+
+func TestForwardingIsTurnedOffAgainEvenAfterAKill(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, 1, nil)
+	check(t, m.Node(1).Sysctl("ipv4/ip_forward", "0"))
+	forwarding := func() (setting string) {
+		check(t, m.Node(1).Do(func() error {
+			text, err := os.ReadFile("/proc/sys/net/ipv4/ip_forward")
+			setting = string(bytes.TrimSpace(text))
+			return err
+		}))
+		return setting
+	}
+	m.start(1, "--gateway")
+	m.awaitWarning(1, "no-uplink")
+	_ = m.stop(1, os.Kill)
+	m.start(1, "--gateway")
+	during := forwarding()
+	if check(t, m.stop(1, syscall.SIGTERM)); during != "1" || forwarding() != "0" {
+		t.Errorf("ip_forward was %s, and is left at %s", during, forwarding())
+	}
+}
