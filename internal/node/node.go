@@ -107,7 +107,7 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	if err != nil {
 		return err
 	}
-	if err := n.radios.refresh(); err != nil {
+	if err := n.radios.start(); err != nil {
 		return err
 	}
 

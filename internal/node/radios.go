@@ -60,9 +60,9 @@ func (rs *radios) add(name string, m member) {
 	go r.run()
 }
 
-// refresh makes the first try at each interface, and returns the errors that
+// start makes the first try at each interface, and returns the errors that
 // waiting will not cure. A try that takes too long goes on in the background.
-func (rs *radios) refresh() error {
+func (rs *radios) start() error {
 	rs.recheck()
 	ctx, cancel := context.WithTimeout(context.Background(), driverPatience)
 	defer cancel()

@@ -42,7 +42,7 @@ func radiosOn(t *testing.T, drivers ...*fakeDriver) *radios {
 	for i, driver := range drivers {
 		rs.add("wlan"+string(rune('0'+i)), driver)
 	}
-	if err := rs.refresh(); err != nil {
+	if err := rs.start(); err != nil {
 		t.Fatal(err)
 	}
 	synctest.Wait()

@@ -95,7 +95,7 @@ func TestFilterReplacesLeftovers(t *testing.T) {
 	check(t, killed.Guard("far"))
 
 	filter := openFilter(t)
-	expectTables(t, 1)
+	expectTables(t, 0)
 	expectGuarded(t, tunnel, near, far, false)
 	check(t, filter.Close())
 	expectTables(t, 0)
