@@ -27,6 +27,9 @@ linters:
       # Where a failed Close would lose data, the code checks it all the same.
       - linters: [errcheck]
         text: 'Error return value of `.*\.Close` is not checked'
+      # A proxy hands its bodies on, which this linter cannot follow.
+      - linters: [bodyclose]
+        path: pkg/cache/
       # A plain method such as String or Close needs no comment that repeats it.
       - linters: [revive]
         text: 'exported method .*\.(String|Close|Len) should have comment'

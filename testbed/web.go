@@ -42,5 +42,7 @@ func webCommand() *cobra.Command {
 		}
 		return webbench.Memory(cmd.Context(), manetd, int64(megabytes)*1e6, cmd.OutOrStdout())
 	}).Flags().IntVar(&megabytes, "megabytes", 1000, "download `N` MB")
+	var schemes schemesRun
+	schemes.addFlags(add("schemes", "The grid workload, or a mobile one, with each caching scheme in turn", schemes.run))
 	return web
 }

@@ -21,7 +21,7 @@ func newCache() *cobra.Command {
 
 func newCacheList() *cobra.Command {
 	var limit uint16
-	list := func(client *control.Client, ctx context.Context) ([]control.CachedObject, error) { //nolint:revive // the shape of a method of Client
+	list := func(client *control.Client, ctx context.Context) ([]control.CachedObject, error) {
 		return control.ListCache.Do(ctx, client, int(limit))
 	}
 	cmd := newQuery("list", "List the stored objects, the most recently used first", list, func(objects []control.CachedObject) string {

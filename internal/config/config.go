@@ -41,6 +41,7 @@ type Config struct {
 	Mirrors        []cache.Mirror
 	CacheSize      int64 // in bytes; 0 stores nothing
 	CacheObjects   int   // 0 is no limit
+	Sharing        cache.Sharing
 	LogLevel       slog.Level
 	Routing        dsr.Config
 	Backups        bool          // set up DBR²P's backup routes
@@ -62,6 +63,7 @@ func Default() Config {
 		Socket:       "/run/manetd/control.sock",
 		Proxy:        netip.MustParseAddrPort("127.0.0.1:3128"),
 		CacheSize:    256 << 20,
+		Sharing:      cache.DefaultSharing(),
 		LogLevel:     slog.LevelInfo,
 		Routing:      dsr.DefaultConfig(),
 		Backups:      true,

@@ -9,6 +9,9 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/manetd/manetd/pkg/cache/coop"
+	"github.com/manetd/manetd/pkg/cache/store"
 )
 
 const (
@@ -78,6 +81,13 @@ func settings(c *Config) []setting {
 			single(&c.CacheSize, parseSize, formatSize)},
 		{"cache-objects", "store up to `N` objects; 0 is no limit",
 			count(&c.CacheObjects, 0, math.MaxInt32)},
+		{"cache-replacement", "", choice(&c.Sharing.Replacement, store.Hops, store.LRU, store.LFUMin)},
+		{"cache-placement", "", choice(&c.Sharing.Placement, coop.Compound, coop.Everywhere, coop.PathsOnly)},
+		{"cache-interception", "", toggle(&c.Sharing.Interception)},
+		{"cache-redirection", "", toggle(&c.Sharing.Redirection)},
+		{"cache-clusters", "", toggle(&c.Sharing.Clusters)},
+		{"cache-prefetch", "", toggle(&c.Sharing.Prefetch)},
+		{"publish-ttl", "", duration(&c.Sharing.FixedTTL, time.Second, 24*time.Hour)},
 		{"log-level", "log events from `LEVEL` up: debug, info, warn or error",
 			single(&c.LogLevel, parseLevel, formatLevel)},
 	}, routingSettings(c)...)
@@ -164,6 +174,16 @@ func list[T comparable](field *[]T, parse parser[T], format func(T) string, limi
 
 func toggle(field *bool) value {
 	return single(field, parseToggle, strconv.FormatBool).as(kindToggle)
+}
+
+func choice[T ~string](field *T, allowed ...T) value {
+	parse := func(text string) (T, error) {
+		if given := T(strings.ToLower(text)); slices.Contains(allowed, given) {
+			return given, nil
+		}
+		return "", fmt.Errorf("want one of %v", allowed)
+	}
+	return single(field, parse, func(chosen T) string { return string(chosen) })
 }
 
 func location(field *string) value {

@@ -61,9 +61,11 @@ type Stranger struct {
 
 // CacheStatus describes the node's own store.
 type CacheStatus struct {
-	Objects int    `json:"objects"`
-	Bytes   int64  `json:"bytes"`
-	Problem string `json:"problem,omitempty"` // why the store is not working
+	Objects int        `json:"objects"`
+	Bytes   int64      `json:"bytes"`
+	Problem string     `json:"problem,omitempty"` // why the store is not working
+	Hints   int        `json:"hints,omitempty"`   // objects that it knows other holders of
+	Head    netip.Addr `json:"head,omitzero"`     // of its cluster
 }
 
 // Route is one way to a destination.

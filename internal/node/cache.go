@@ -12,6 +12,7 @@ import (
 
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/pkg/cache"
+	"github.com/manetd/manetd/pkg/dsr"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
 
@@ -21,7 +22,7 @@ func (n *node) openCache(ctx context.Context) (serve func(context.Context) error
 	n.cache, err = cache.New(cache.Config{
 		Name: cfg.Name, Address: n.address.Addr(), Dir: filepath.Join(cfg.StateDir, "cache"),
 		MaxBytes: cfg.CacheSize, MaxObjects: cfg.CacheObjects, Gateway: cfg.Gateway, GatewayAllow: cfg.GatewayAllow, Log: n.log,
-		Prefix: n.address.Masked(), Guests: cfg.ProxyAllow, Publish: cfg.Publish, Mirrors: cfg.Mirrors,
+		Prefix: n.address.Masked(), Guests: cfg.ProxyAllow, Publish: cfg.Publish, Mirrors: cfg.Mirrors, Sharing: cfg.Sharing,
 	}, mesh{n.engine})
 	if err != nil {
 		return nil, err
@@ -38,6 +39,11 @@ func (n *node) openCache(ctx context.Context) (serve func(context.Context) error
 		return nil, fmt.Errorf("peer port: %w", err)
 	}
 	n.engine.offer(func(service string) (string, bool) { return "", n.cache.Offers(service) })
+	n.engine.observe(func(event dsr.Event) {
+		if event.Kind == dsr.DatagramHeard {
+			n.cache.Hear(event.Node.IP(), event.Data)
+		}
+	})
 	return func(ctx context.Context) error { return n.cache.Serve(ctx, proxy, peers) }, nil
 }
 

@@ -65,6 +65,19 @@ func (mesh) Dial(ctx context.Context, node netip.Addr) (net.Conn, error) {
 	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(node, cache.PeerPort).String())
 }
 
+func (m mesh) Way(dst netip.Addr) (hops int, hasBackup bool) {
+	if e := m.engine; dst.Is4() {
+		e.step(func(now time.Time) {
+			hops, hasBackup = max(len(e.router.Route(now, dst.As4()))-1, 0), e.router.Forks(now, dst.As4())
+		})
+	}
+	return hops, hasBackup
+}
+
+func (m mesh) Broadcast(payload []byte) {
+	m.engine.step(func(now time.Time) { m.engine.router.Broadcast(now, payload, &m.engine.out) })
+}
+
 func addresses(path dsr.Path) []netip.Addr {
 	list := make([]netip.Addr, len(path))
 	for i, a := range path {

@@ -33,7 +33,7 @@ func (n *node) Status() control.Status {
 		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces, Keys: keys, Strangers: heard,
 		Address6: names.Address6(n.address.Addr()), Exit: n.outside.exit(), Warnings: n.health.list(),
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
-		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem},
+		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem, Head: stored.Head, Hints: stored.Hints},
 	}
 }
 

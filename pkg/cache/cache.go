@@ -1,5 +1,6 @@
 // Package cache is a node's HTTP proxy and its share of the mesh's cache. It joins its parts: rules (what HTTP
-// allows), store (objects on disk), gateway (the uplink), publish (a folder) and proxy (the lookup path).
+// allows), store (objects on disk), gateway (the uplink), publish (a folder), coop
+// (the decisions that nodes share) and proxy (the lookup path).
 package cache
 
 import (
@@ -16,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/gateway"
 	"github.com/manetd/manetd/pkg/cache/proxy"
 	"github.com/manetd/manetd/pkg/cache/rules"
@@ -38,6 +40,28 @@ type Mesh interface {
 	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
 	// Dial opens TCP to PeerPort of a node, over the mesh.
 	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
+	// Way returns the length of the route held to dst, or 0, and whether there is another by a different neighbour. It sends nothing.
+	Way(dst netip.Addr) (hops int, hasBackup bool)
+	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
+	Broadcast(payload []byte)
+	// Standing says how the node fares now.
+	Standing() Standing
+}
+
+// Standing is what a cluster's head is elected on, and how busy the air is.
+type Standing = proxy.Standing
+
+// Sharing says how a node takes part in the mesh's cache.
+type Sharing struct {
+	proxy.Schemes
+	Replacement store.Replacement
+	// FixedTTL is for how long copies of this node's own objects are trusted, unless that adapts.
+	FixedTTL time.Duration
+}
+
+// DefaultSharing returns the schemes that pay for their airtime.
+func DefaultSharing() Sharing {
+	return Sharing{proxy.Schemes{Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound}, store.Hops, time.Minute}
 }
 
 // Config describes a node's cache.
@@ -54,7 +78,8 @@ type Config struct {
 	Publish      string         // a folder to serve as NAME.mesh, or empty
 	Mirrors      []Mirror
 	Roots        *x509.CertPool // for mirrored HTTPS sites; nil means the host's
-	Log          *slog.Logger   // nil logs nothing
+	Sharing      Sharing
+	Log          *slog.Logger // nil logs nothing
 }
 
 // A Mirror serves what lies below an http or https URL as NAME.mesh.
@@ -72,8 +97,10 @@ type Object struct {
 // Stats is a snapshot of a cache.
 type Stats struct {
 	Objects  int
-	Bytes    int64  // on disk
-	Problem  string // why objects cannot be stored; empty if they can
+	Bytes    int64      // on disk
+	Problem  string     // why objects cannot be stored; empty if they can
+	Head     netip.Addr // of its cluster; zero unless it has been fetching
+	Hints    int        // objects that it knows other holders of
 	Counters map[string]uint64
 }
 
@@ -95,13 +122,10 @@ func New(cfg Config, mesh Mesh) (*Cache, error) {
 		return nil, errors.New("the cache needs a directory, or a size of 0")
 	}
 	log := cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
-	objects := store.Open(store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects})
-	if problem := objects.Usage().Problem; problem != nil {
-		log.Warn("the cache cannot store objects", "error", problem)
-	}
 	parts := proxy.Config{
 		Name: cmp.Or(cfg.Name, cfg.Address.String()), Address: cfg.Address,
-		Prefix: cfg.Prefix, Mesh: mesh, Store: objects, Log: log,
+		Prefix: cfg.Prefix, Mesh: mesh, Log: log, Schemes: cfg.Sharing.Schemes, FixedTTL: cfg.Sharing.FixedTTL,
+		Store:  store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects, Replacement: cfg.Sharing.Replacement},
 		Guests: cfg.Guests, Folder: cfg.Publish, Mirrors: map[string]*url.URL{}, Roots: cfg.Roots,
 	}
 	for _, mirror := range cfg.Mirrors {
@@ -114,7 +138,11 @@ func New(cfg Config, mesh Mesh) (*Cache, error) {
 	if cfg.Gateway {
 		parts.Uplink = gateway.NewDialer(cfg.GatewayAllow)
 	}
-	return &Cache{store: objects, proxy: proxy.New(parts)}, nil
+	p := proxy.New(parts)
+	if problem := p.Store().Usage().Problem; problem != nil {
+		log.Warn("the cache cannot store objects", "error", problem)
+	}
+	return &Cache{store: p.Store(), proxy: p}, nil
 }
 
 // Serve answers users on proxy and other nodes on peers until ctx ends, and then returns nil.
@@ -129,7 +157,7 @@ func (c *Cache) Stats() Stats {
 	usage := c.store.Usage()
 	stats := Stats{Objects: usage.Objects, Bytes: usage.Bytes, Counters: c.proxy.Counters()}
 	stats.Counters["evicted"], stats.Counters["damaged"] = usage.Evictions, usage.Damaged
-	if usage.Problem != nil {
+	if stats.Head, stats.Hints = c.proxy.Cluster(); usage.Problem != nil {
 		stats.Problem = usage.Problem.Error()
 	}
 	return stats
@@ -138,6 +166,9 @@ func (c *Cache) Stats() Stats {
 // Offers reports whether this node is what a search for service asks for. It
 // does not block. GatewayService is the caller's to offer, while there is an uplink.
 func (c *Cache) Offers(service string) bool { return c.proxy.Offers(service) }
+
+// Hear takes what a neighbour has broadcast. It does not block, and keeps no reference to payload.
+func (c *Cache) Hear(from netip.Addr, payload []byte) { c.proxy.Hear(from, payload) }
 
 // Objects yields what is stored, the most recently used first.
 func (c *Cache) Objects() iter.Seq[Object] {

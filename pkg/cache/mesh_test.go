@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/pkg/cache"
+	"github.com/manetd/manetd/pkg/cache/coop"
 )
 
 // patience only keeps a broken test from hanging.
@@ -25,9 +26,10 @@ const patience = 30 * time.Second
 
 // A line is nodes 1 to n in a row, joined over loopback. Their mesh addresses are never dialled.
 type line struct {
-	t            *testing.T
-	nodes        map[int]*node
-	finds, dials atomic.Int32
+	t                        *testing.T
+	nodes                    map[int]*node
+	mu                       sync.Mutex // guards changes to nodes, which only the test itself makes
+	finds, dials, broadcasts atomic.Int32
 }
 
 type node struct {
@@ -36,7 +38,7 @@ type node struct {
 	proxy, peers string
 	client       *http.Client
 	stop         func()
-	down         atomic.Bool
+	down, forks  atomic.Bool
 }
 
 func address(i int) netip.Addr { return netip.AddrFrom4([4]byte{10, 77, 0, byte(i)}) }
@@ -53,7 +55,8 @@ func gatewaysAt(numbers ...int) func(int, *cache.Config) {
 func newLine(t *testing.T, n int, configure func(int, *cache.Config)) *line {
 	l := &line{t: t, nodes: map[int]*node{}}
 	for i := 1; i <= n; i++ {
-		cfg := cache.Config{Name: fmt.Sprint("n", i), Address: address(i), Dir: t.TempDir(), MaxBytes: 16 << 20}
+		cfg := cache.Config{Name: fmt.Sprint("n", i), Address: address(i), Dir: t.TempDir(), MaxBytes: 16 << 20, Sharing: cache.DefaultSharing()}
+		cfg.Sharing.Clusters, cfg.Sharing.Placement = false, coop.Everywhere
 		configure(i, &cfg)
 		l.start(i, cfg)
 	}
@@ -70,13 +73,15 @@ func (l *line) start(i int, cfg cache.Config) {
 	}}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- c.Serve(ctx, proxy, peers) }()
+	go func() { done <- c.Serve(ctx, proxy, meshListener{peers}) }()
 	n.stop = sync.OnceFunc(func() {
 		n.down.Store(true)
 		cancel()
 		must(l.t, <-done)
 	})
 	l.t.Cleanup(n.stop)
+	l.mu.Lock()
+	defer l.mu.Unlock()
 	l.nodes[i] = n
 }
 
@@ -88,9 +93,9 @@ type view struct {
 
 func (v view) Find(_ context.Context, service string, except []netip.Addr) (netip.Addr, error) {
 	v.finds.Add(1)
-	for hops := 1; hops < len(v.nodes); hops++ {
+	for hops := 1; hops < 16; hops++ {
 		for _, i := range []int{v.self - hops, v.self + hops} {
-			if n := v.nodes[i]; n != nil && (n.config.Gateway && service == cache.GatewayService || n.Offers(service)) && !n.down.Load() && !slices.Contains(except, address(i)) {
+			if n := v.node(i); n != nil && (n.config.Gateway && service == cache.GatewayService || n.Offers(service)) && !n.down.Load() && !slices.Contains(except, address(i)) {
 				return address(i), nil
 			}
 		}
@@ -111,11 +116,49 @@ func (v view) Route(_ context.Context, dst netip.Addr) ([]netip.Addr, error) {
 
 func (v view) Dial(ctx context.Context, to netip.Addr) (net.Conn, error) {
 	v.dials.Add(1)
-	n := v.nodes[number(to)]
+	n := v.node(number(to))
 	if n == nil || n.down.Load() {
 		return nil, errors.New("host unreachable")
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", n.peers)
+	return (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, byte(v.self))}}).DialContext(ctx, "tcp", n.peers)
+}
+
+func (v view) Way(dst netip.Addr) (hops int, hasBackup bool) {
+	return max(v.self-number(dst), number(dst)-v.self), v.node(v.self).forks.Load()
+}
+
+func (v view) Broadcast(payload []byte) {
+	v.broadcasts.Add(1)
+	for _, i := range []int{v.self - 1, v.self + 1} {
+		if n := v.node(i); n != nil && !n.down.Load() {
+			n.Hear(address(v.self), payload)
+		}
+	}
+}
+
+func (view) Standing() cache.Standing { return cache.Standing{Power: 1, Stability: 1} }
+
+func (l *line) node(i int) *node {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.nodes[i]
+}
+
+// A meshListener shows a connection from 127.0.0.i as coming from node i.
+type meshListener struct{ net.Listener }
+
+type meshConn struct{ *net.TCPConn }
+
+func (l meshListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	if err != nil {
+		return nil, err
+	}
+	return meshConn{conn.(*net.TCPConn)}, nil
+}
+
+func (c meshConn) RemoteAddr() net.Addr {
+	return &net.TCPAddr{IP: address(number(c.TCPConn.RemoteAddr().(*net.TCPAddr).AddrPort().Addr())).AsSlice()}
 }
 
 type answer struct {

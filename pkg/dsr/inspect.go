@@ -84,3 +84,16 @@ func (r *Router) Neighbors(now time.Time) []Neighbor {
 
 // Counters returns what the router has counted so far.
 func (r *Router) Counters() Counters { return r.counters }
+
+// Forks reports whether this node is a backup node on its way to dst: whether it holds a sound route by another neighbour too.
+func (r *Router) Forks(now time.Time, dst Addr) bool {
+	r.begin(now, nil)
+	route := r.flowTo(dst).route
+	return route != nil && r.findAvoiding(dst, Path{route[1], r.self}) != nil
+}
+
+// Congested reports whether acknowledgements are so slow that optional traffic should wait.
+func (r *Router) Congested(now time.Time) bool {
+	r.begin(now, nil)
+	return r.congested()
+}

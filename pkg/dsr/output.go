@@ -50,6 +50,7 @@ const (
 	AddressLost                           // another node has the better claim: this one must take a new address
 	AddressContested                      // another node has this address, and both are pinned to it
 	NameContested                         // Service, Node: that node has the name that was claimed
+	DatagramHeard                         // Node, Data: a neighbour's broadcast
 )
 
 // An Event is a change worth telling an operator or a waiting caller.
@@ -59,6 +60,7 @@ type Event struct {
 	Path    Path
 	Service string
 	Detail  string
+	Data    []byte
 	Took    time.Duration
 }
 

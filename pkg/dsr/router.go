@@ -127,7 +127,9 @@ func (r *Router) receive(f Frame) {
 	}
 	n := r.heard(p.sender(), f.Port)
 	if p.request.present {
-		if !p.forbidden {
+		if p.next == protoDatagram && p.request.value.target == (Addr{}) {
+			r.hearDatagram(p)
+		} else if !p.forbidden {
 			r.receiveRequest(p, n, f)
 		}
 		return

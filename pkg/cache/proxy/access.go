@@ -33,8 +33,12 @@ func (p *Proxy) userAt(remote string) sender {
 // serveDirect handles a request that names no origin. That is one for the
 // proxy's own settings, unless it was redirected here on its way to port 80.
 func (p *Proxy) serveDirect(w http.ResponseWriter, req *request) (served bool) {
-	if req.URL.IsAbs() || req.Method == http.MethodConnect || req.from == peer {
+	if req.URL.IsAbs() || req.Method == http.MethodConnect {
 		return false
+	}
+	if req.from == peer {
+		p.serveMessageFromPeer(w, req)
+		return true
 	}
 	if req.Host != "" && redirected(connOf(req.Request)) {
 		req.URL.Scheme, req.URL.Host, req.RequestURI = "http", req.Host, "http://"+req.Host+req.RequestURI

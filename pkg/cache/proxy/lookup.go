@@ -41,6 +41,10 @@ func (p *Proxy) lookup(req *request) (*http.Response, error) {
 // fromStore returns a stored answer, or else any stored response that may be good after validation.
 func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 	req.status = cacheStatus{forwarded: "uri-miss"}
+	if req.from == peer && !p.schemes.Interception && !p.isSource(req) {
+		req.status.forwarded = "bypass"
+		return nil, nil
+	}
 	stored, err := p.store.Get(req.key, req.Header)
 	if err != nil {
 		if p.store.Holds(store.IDOf(req.key)) {
@@ -61,6 +65,9 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 	case rules.Serve:
 		return p.hit(req, stored), nil
 	case rules.Validate:
+		if req.detour == bySearch && stored.Policy.FallsBack(req.demand, age, rules.Disconnected) {
+			return p.hit(req, stored), nil
+		}
 	}
 	if req.status.forwarded = "stale"; stored.Policy.Fresh(age) {
 		req.status.forwarded = "request"
@@ -69,11 +76,17 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 }
 
 func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
-	detail, hits := "local", &p.counters.localHits
-	if req.from == peer {
-		detail, hits = "interception", &p.counters.interceptionHits
+	detail, hits := "interception", &p.counters.interceptionHits
+	switch {
+	case req.from != peer:
+		detail, hits = "local", &p.counters.localHits
+	case req.detour == byCatalogue:
+		detail, hits = string(byCatalogue), &p.counters.clusterHits
+	case req.detour.active():
+		detail, hits = string(byRedirection), &p.counters.redirectionHits
 	}
 	hits.Add(1)
+	stored.Use()
 	age := stored.AgeNow()
 	req.status = cacheStatus{hit: true, ttl: stored.Policy.Lifetime - age.Duration, detail: detail}
 	if age.AtLeast {
@@ -111,7 +124,7 @@ func (p *Proxy) passOn(req *request) (*http.Response, error) {
 		}
 		for _, key := range rules.Outdated(req.key, status, header) {
 			if err == nil || !asFault(err).unsent {
-				p.invalidate(key)
+				p.report(key)
 				p.written.Add(key, struct{}{})
 			}
 		}
@@ -130,7 +143,7 @@ func (p *Proxy) invalidate(key string) int {
 
 // validateLater brings a stale response up to date without making anyone wait (RFC 5861, 3).
 func (p *Proxy) validateLater(req *request) {
-	if p.flights.any(req.key) || !p.takeSlot() {
+	if p.flights.any(req.key) || req.detour.active() {
 		return
 	}
 	again := req.another(p.serving)
@@ -139,10 +152,7 @@ func (p *Proxy) validateLater(req *request) {
 		again.Header.Del(name)
 	}
 	again.revalidate()
-	go func() {
-		defer p.releaseSlot()
-		p.fetchInto(again)
-	}()
+	p.spawn(func() { p.fetchInto(again) })
 }
 
 // fetchInto makes a request for the store's sake alone.
@@ -157,6 +167,9 @@ func (p *Proxy) fetchInto(req *request) {
 
 // finish adds this node's marks to an answer.
 func (p *Proxy) finish(req *request, res *http.Response) *http.Response {
+	if req.from == peer {
+		p.nameHolder(req, res)
+	}
 	if req.from != peer {
 		removeMeshFields(res.Header)
 	} else if kind := res.Header["Content-Type"]; res.StatusCode == http.StatusNotModified && kind != nil {

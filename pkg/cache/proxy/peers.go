@@ -129,7 +129,7 @@ func (p *peers) roundTrip(req *request, route []netip.Addr) (*http.Response, err
 		Host:   netip.AddrPortFrom(route[0], 0).String(),
 		Opaque: "//" + strings.ReplaceAll(req.Host, "%", "%25") + req.target,
 	}
-	if len(route) > 1 {
+	if req.writePeerFields(out.Header); len(route) > 1 {
 		out.Header.Set(routeField, formatRoute(route[1:]))
 	}
 	transport := p.singleUse

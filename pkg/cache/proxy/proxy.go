@@ -15,11 +15,14 @@ import (
 	"net/url"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
+	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/gateway"
+	"github.com/manetd/manetd/pkg/cache/publish"
 	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
 )
@@ -37,21 +40,26 @@ type Mesh interface {
 	Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error)
 	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
 	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
+	Way(dst netip.Addr) (hops int, hasBackup bool)
+	Broadcast(payload []byte)
+	Standing() Standing
 }
 
 // Config holds a proxy's parts.
 type Config struct {
-	Name    string
-	Address netip.Addr
-	Prefix  netip.Prefix // the mesh's
-	Mesh    Mesh
-	Store   *store.Store
-	Uplink  *gateway.Dialer     // nil unless the node is a gateway
-	Guests  []netip.Prefix      // who may use the proxy besides this machine
-	Folder  string              // published as Name.mesh, unless empty
-	Mirrors map[string]*url.URL // by name; each path ends in a slash
-	Roots   *x509.CertPool      // for mirrored HTTPS sites; nil means the host's
-	Log     *slog.Logger
+	Name     string
+	Address  netip.Addr
+	Prefix   netip.Prefix // the mesh's
+	Mesh     Mesh
+	Store    store.Config
+	Schemes  Schemes
+	FixedTTL time.Duration       // of what this node is the source of
+	Uplink   *gateway.Dialer     // nil unless the node is a gateway
+	Guests   []netip.Prefix      // who may use the proxy besides this machine
+	Folder   string              // published as Name.mesh, unless empty
+	Mirrors  map[string]*url.URL // by name; each path ends in a slash
+	Roots    *x509.CertPool      // for mirrored HTTPS sites; nil means the host's
+	Log      *slog.Logger
 }
 
 // Proxy is one node's HTTP proxy.
@@ -65,13 +73,17 @@ type Proxy struct {
 	folder    string
 	mirrors   map[string]*url.URL
 
-	mesh    Mesh
-	store   *store.Store
-	peers   *peers
-	sources *sources
-	origins *origins
-	flights *flights
-	written *lru.Cache[string, struct{}]
+	mesh           Mesh
+	store          *store.Store
+	peers          *peers
+	sources        *sources
+	origins        *origins
+	flights        *flights
+	schemes        Schemes
+	knowledge      knowledge
+	recentStanding atomic.Pointer[recentStanding]
+	watcher        *publish.Watcher // nil without a folder, or if it cannot be watched
+	written        *lru.Cache[string, struct{}]
 
 	serving    context.Context // ends with Serve
 	stop       context.CancelFunc
@@ -87,7 +99,7 @@ func New(cfg Config) *Proxy {
 	p := &Proxy{
 		site: cfg.Name, name: statusName(cfg.Name), pseudonym: "manetd-" + rand.Text()[:8],
 		address: cfg.Address, prefix: cfg.Prefix, guests: cfg.Guests, folder: cfg.Folder, mirrors: cfg.Mirrors,
-		mesh: cfg.Mesh, store: cfg.Store, peers: newPeers(cfg.Mesh),
+		mesh: cfg.Mesh, schemes: cfg.Schemes, peers: newPeers(cfg.Mesh),
 		sources: newSources(cfg.Mesh, cfg.Log), origins: newOrigins(cfg.Uplink, cfg.Roots),
 		slots:    make(chan struct{}, maxRequests),
 		errorLog: slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
@@ -95,8 +107,22 @@ func New(cfg Config) *Proxy {
 	p.serving, p.stop = context.WithCancel(context.Background())
 	p.flights = newFlights(p.serving)
 	p.written, _ = lru.New[string, struct{}](maxWritten) // fails only for a size below 1
+	k := &p.knowledge
+	k.hints, k.served, k.documents = coop.NewHints(p.address), coop.NewServed(), coop.NewDocuments(cfg.FixedTTL)
+	k.cluster, k.subscribed = coop.NewCluster(p.address, k.hints), map[netip.Addr]subscription{}
+	cfg.Store.Gone = p.gone
+	p.store = store.Open(cfg.Store)
+	if p.folder != "" {
+		var err error
+		if p.watcher, err = publish.Watch(p.folder); err != nil {
+			cfg.Log.Warn("cannot watch the published folder, so copies will last for their TTL", "error", err)
+		}
+	}
 	return p
 }
+
+// Store returns the proxy's store.
+func (p *Proxy) Store() *store.Store { return p.store }
 
 // Purge drops what is stored or on its way under a key, and returns how many variants were stored.
 func (p *Proxy) Purge(key string) int { return p.invalidate(key) }
@@ -115,6 +141,9 @@ func (p *Proxy) releaseSlot() { <-p.slots }
 func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
 	p.counters.requests.Add(1)
 	req := &request{Request: in, from: from}
+	if at, err := netip.ParseAddrPort(in.RemoteAddr); err == nil && from == peer {
+		req.sender = at.Addr().Unmap()
+	}
 	if from == stranger {
 		w.Header().Set("Connection", "close")
 		p.refuse(w, req, faultf(forbidden, "this proxy does not serve %s; add its network to --proxy-allow", in.RemoteAddr))
@@ -157,7 +186,7 @@ func lastStop(req *request) bool {
 }
 
 func (p *Proxy) serveHit(w http.ResponseWriter, req *request) bool {
-	if !req.demand.Read || p.publishes(req) {
+	if p.note(req); !req.demand.Read || p.publishes(req) {
 		return false
 	}
 	res, stored := p.fromStore(req)

@@ -3,8 +3,10 @@ package proxy
 import (
 	"context"
 	"net/http"
+	"net/netip"
 	"time"
 
+	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
 )
@@ -32,6 +34,10 @@ func (p *Proxy) lead(req *request, seat *seat) (*http.Response, error) {
 // refill asks further on, and brings the store up to date with the answer. Unless it fails, it takes over seat and stored.
 func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Response, error) {
 	f := seat.flight
+	p.takeRole(req)
+	if req.hasFallback = stored != nil && stored.Policy.FallsBack(req.demand, stored.AgeNow(), rules.Disconnected); !p.schemes.Prefetch || req.site == "" {
+		req.head = netip.Addr{}
+	}
 	ask := req.another(f.ctx)
 	if _, wrote := p.written.Peek(req.key); wrote {
 		ask.revalidate() // copies off the write's way may be old
@@ -69,8 +75,9 @@ func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Re
 		stored.Close()
 		res.Body = p.resumable(ask, res)
 		if meta := p.storable(req, res, age); meta != nil && f.current() {
-			return p.takeOff(req, seat, meta, res), nil
+			return p.takeOff(req, seat, meta, res, stored != nil), nil
 		}
+		p.takeOver(req, res)
 		if rules.Supersedes(res.StatusCode) && req.sharesFetch() {
 			p.flights.passBy(req.key)
 		}
@@ -112,7 +119,9 @@ func (p *Proxy) freshen(req *request, stored *store.Object, update http.Header, 
 	merged := rules.Freshened(stored.Header, update)
 	meta := newMeta(req, stored.Status, merged, age)
 	if meta.Variant == stored.Variant && update.Get(noStoreField) == "" && rules.Storable(req.Header, req.demand, merged, meta.Policy) {
+		stored.Use()
 		stored.Amend(meta)
+		p.announce(meta)
 		return
 	}
 	stored.Drop()
@@ -157,15 +166,21 @@ func newMeta(req *request, status int, header http.Header, age time.Duration) *s
 }
 
 // takeOff starts the shared body of a storable answer, and returns the leader's view of it.
-func (p *Proxy) takeOff(req *request, seat *seat, meta *store.Meta, res *http.Response) *http.Response {
+func (p *Proxy) takeOff(req *request, seat *seat, meta *store.Meta, res *http.Response, replaces bool) *http.Response {
 	f := seat.flight
-	writer, _ := p.store.Create(meta, res.ContentLength) // without one, the body is still shared
+	var writer *store.Writer
+	if keep, hops := p.keeps(req, res, meta, replaces); keep {
+		if writer, _ = p.store.Create(meta, res.ContentLength); writer != nil { // without one, the body is still shared
+			writer.Hops = uint8(min(hops, coop.MaxHops))
+		}
+	}
 	req.status.stored = writer != nil
 	f.start(meta, res.ContentLength, writer)
 	body := res.Body
 	p.background.Go(func() {
 		if f.pump(body) {
 			p.counters.stored.Add(1)
+			p.announce(meta)
 		}
 	})
 	return p.mendable(req, answer(req, res.StatusCode, res.Header, res.ContentLength, seat))

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/rules"
 )
 
@@ -17,6 +18,12 @@ const (
 	fieldPrefix  = "Manet-"
 	routeField   = fieldPrefix + "Route"    // request: the nodes after the receiver, the gateway last
 	faultField   = fieldPrefix + "Fault"    // response: a node's own error, as its kind and a reason
+	detourField  = fieldPrefix + "Detour"   // request: why it is bound for a cache
+	askerField   = fieldPrefix + "Asker"    // request: the nearest node behind it that means to keep the answer
+	keeperField  = fieldPrefix + "Keeper"   // request: the head that is to keep it for the requester
+	headField    = fieldPrefix + "Head"     // request: the head of the requester's cluster
+	handoffField = fieldPrefix + "Handoff"  // request: it is for the rest of a broken transfer
+	holderField  = fieldPrefix + "Holder"   // response: the nearest node behind it that has it
 	typeField    = fieldPrefix + "Type"     // 304: its Content-Type, which net/http would drop
 	noStoreField = fieldPrefix + "No-Store" // response: not to be stored, whatever its other fields say
 )
@@ -37,9 +44,16 @@ type request struct {
 	site string
 	node netip.Addr
 
-	onward        []netip.Addr // from a peer: the rest of the route
-	reroute       bool         // that route has failed
-	reachedOrigin bool         // this node has asked the origin itself
+	onward              []netip.Addr // from a peer: the rest of the route
+	reroute             bool         // that route has failed
+	sender              netip.Addr   // the peer
+	detour              detour
+	handoff             bool
+	head, keeper        netip.Addr
+	asker, nearestAsker holder // as the peer named it, and as the next node is told
+	place               coop.Place
+	hasFallback         bool // a stale copy here will do if no source is in reach
+	reachedOrigin       bool // this node has asked the origin itself
 }
 
 // parse checks a request and fills in what is derived from it.
@@ -62,11 +76,35 @@ func (p *Proxy) parse(req *request) (err error) {
 		if req.onward, err = parseRoute(req.Header.Get(routeField)); err != nil {
 			return err
 		}
+		req.readPeerFields()
 	}
 	if rules.PassedThrough(req.Header, p.pseudonym) || slices.Contains(req.onward, p.address) {
 		return faultf(loop, "the request would pass through %s twice", p.name)
 	}
 	return nil
+}
+
+// readPeerFields takes a wrong value for none, since all are advice.
+func (req *request) readPeerFields() {
+	h := req.Header
+	req.detour, req.asker, req.handoff = detour(h.Get(detourField)), parseHolder(h.Get(askerField)), h.Get(handoffField) != ""
+	req.head, _ = netip.ParseAddr(h.Get(headField))
+	req.keeper, _ = netip.ParseAddr(h.Get(keeperField))
+	// A detour must not wait for a fetch, nor be waited for: that could make a circle.
+	req.demand.OnlyIfCached = req.demand.OnlyIfCached || req.detour.active()
+}
+
+func (req *request) writePeerFields(h http.Header) {
+	set := func(name string, wanted bool, value string) {
+		if wanted {
+			h.Set(name, value)
+		}
+	}
+	set(detourField, req.detour.active() || req.detour == spent, string(req.detour))
+	set(askerField, req.nearestAsker.node.IsValid(), req.nearestAsker.field())
+	set(keeperField, req.keeper.IsValid(), req.keeper.String())
+	set(headField, req.head.IsValid() && !req.detour.active(), req.head.String())
+	set(handoffField, req.handoff, "1")
 }
 
 // rawTarget works from the request line, because net/url re-encodes paths.

@@ -108,7 +108,7 @@ func (r *resumer) resume() bool {
 
 func (r *resumer) askForRest() *request {
 	ask := r.req.another(r.req.Context())
-	ask.reroute = true
+	ask.reroute, ask.handoff = true, true
 	ask.Header.Del("If-None-Match")
 	ask.Header.Del("If-Modified-Since")
 	ask.Header.Set("If-Range", r.validator)

@@ -26,6 +26,9 @@ const (
 func (p *Proxy) Serve(ctx context.Context, users, peers net.Listener) error {
 	group, ctx := errgroup.WithContext(ctx)
 	context.AfterFunc(ctx, p.stop)
+	if p.watcher != nil {
+		p.background.Go(func() { p.watcher.Run(p.serving, p.checkFolder) })
+	}
 	run := func(server *http.Server, listener net.Listener) {
 		context.AfterFunc(ctx, func() { _ = server.Close() })
 		group.Go(func() error {

@@ -54,11 +54,11 @@ func (p *Proxy) fromFolder(req *request) *http.Response {
 		header := http.Header{"Allow": {"GET, HEAD"}}
 		return &http.Response{StatusCode: http.StatusMethodNotAllowed, ProtoMajor: 1, ProtoMinor: 1, Header: header, Body: http.NoBody}
 	}
-	page := publish.Get(p.folder, req.target)
+	page := p.page(req.target)
 	page.Header.Set("Date", time.Now().UTC().Format(http.TimeFormat))
 	page.Header.Set("X-Content-Type-Options", "nosniff")
 	if page.Status == http.StatusOK {
-		page.Header.Set("Cache-Control", "public, max-age=60, must-revalidate")
+		page.Header.Set("Cache-Control", "public, "+lifetimeField(p.sawVersion(req, page.Header.Get("Etag"))))
 	}
 	return answer(req, page.Status, page.Header, page.Size, &fileContent{body: page.Body})
 }
@@ -109,6 +109,7 @@ func (p *Proxy) fromMirror(req *request, base *url.URL) (*http.Response, error) 
 	// These would send a browser to an HTTPS port that the mirror does not have.
 	res.Header.Del("Strict-Transport-Security")
 	res.Header.Del("Alt-Svc")
+	p.watchMirrored(req, res)
 	return res, nil
 }
 

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"encoding/hex"
 	"log/slog"
 	"net/http"
 	"net/netip"
@@ -13,6 +14,8 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/sync/singleflight"
+
+	"github.com/manetd/manetd/pkg/cache/store"
 )
 
 // GatewayService is the name under which a gateway offers its uplink on the mesh.
@@ -29,11 +32,10 @@ const (
 	searchTimeout = 10 * time.Second
 )
 
-// fetch passes a request one step towards its source.
-func (p *Proxy) fetch(req *request) (*http.Response, error) {
-	p.counters.forwarded.Add(1)
+// towardsSource passes a request one step on its way.
+func (p *Proxy) towardsSource(req *request) (*http.Response, error) {
 	switch {
-	case len(req.onward) > 0 && req.reroute:
+	case len(req.onward) > 0 && (req.reroute || req.keeper == p.address):
 		return p.sendTo(req, req.onward[len(req.onward)-1])
 	case len(req.onward) > 0:
 		return p.peers.send(req, req.onward)
@@ -53,12 +55,16 @@ func (p *Proxy) fetch(req *request) (*http.Response, error) {
 	return p.toSource(req, faultf(noGateway, "no gateway answered; start a node that has an uplink with --gateway"))
 }
 
+func (req *request) service() string {
+	if req.site != "" {
+		return sitePrefix + req.site
+	}
+	return GatewayService
+}
+
 // toSource sends a request to the nearest source, and to the next nearest if that fails. last is the error if there is none.
 func (p *Proxy) toSource(req *request, last *fault) (*http.Response, error) {
-	service := GatewayService
-	if req.site != "" {
-		service = sitePrefix + req.site
-	}
+	service := req.service()
 	var tried []netip.Addr
 	for len(tried) < maxSourcesTried {
 		source, err := p.sources.choose(req.Context(), service, tried)
@@ -91,12 +97,18 @@ func (p *Proxy) sendTo(req *request, source netip.Addr) (*http.Response, error) 
 		return nil, unreachable(source, err)
 	}
 	if len(route) > 2 && !req.direct() {
+		if req.from != peer && req.keeper.IsValid() && !slices.Contains(route, req.keeper) {
+			route = []netip.Addr{p.address, req.keeper, source} // the head finds its own way on
+		}
 		res, err := p.peers.send(req, route[1:])
 		if err == nil {
 			return res, nil
 		}
 		if f := asFault(err); !worthRetrying(req, f) || f.kind == uplinkDown || f.kind == noGateway {
 			return nil, f
+		}
+		if asFault(err).kind == noRoute {
+			p.know(func(k *knowledge, now time.Time) { k.cluster.Lost(now, route[1]) })
 		}
 	}
 	return p.peers.send(req, []netip.Addr{source})
@@ -106,8 +118,12 @@ func worthRetrying(req *request, f *fault) bool {
 	return f.kind.avoidable() && (f.unsent || req.repeatable()) && req.Context().Err() == nil
 }
 
-// Offers reports whether this node is the source that a search for service asks for. Gateways are the caller's to offer.
+// Offers reports whether this node is the source or the holder that a search for service asks for. Gateways are the caller's to offer.
 func (p *Proxy) Offers(service string) bool {
+	if wanted, ok := strings.CutPrefix(service, objectPrefix); ok {
+		id, err := hex.DecodeString(wanted)
+		return err == nil && len(id) == len(store.ID{}) && p.schemes.Interception && p.store.Holds(store.ID(id))
+	}
 	site, ok := strings.CutPrefix(service, sitePrefix)
 	return ok && (site == p.site || p.mirrors[site] != nil)
 }

@@ -71,8 +71,9 @@ func appendMember(h http.Header, name, member string) {
 }
 
 type counters struct {
+	wrongHints, objectSearches, invalidated, pushes, badMessages                         atomic.Uint64
 	requests, localHits, interceptionHits, forwarded, stored, tunnels, forbidden, failed atomic.Uint64
-	validated, collapsed, resumed                                                        atomic.Uint64
+	validated, collapsed, resumed, redirectionHits, clusterHits                          atomic.Uint64
 }
 
 // Counters reports what the proxy has done since it started.
@@ -82,6 +83,13 @@ func (p *Proxy) Counters() map[string]uint64 {
 		"requests":          c.requests.Load(),
 		"hits_local":        c.localHits.Load(),
 		"hits_interception": c.interceptionHits.Load(),
+		"hits_redirection":  c.redirectionHits.Load(),
+		"hits_cluster":      c.clusterHits.Load(),
+		"wrong_hints":       c.wrongHints.Load(),
+		"object_searches":   c.objectSearches.Load(),
+		"invalidated":       c.invalidated.Load(),
+		"pushes_received":   c.pushes.Load(),
+		"bad_messages":      c.badMessages.Load(),
 		"forwarded":         c.forwarded.Load(),
 		"stored":            c.stored.Load(),
 		"tunnels":           c.tunnels.Load(),

@@ -48,5 +48,5 @@ func listing(root *os.Root, name string, dir *os.File) Page {
 	body := page.String()
 	sum := sha256.Sum256([]byte(body))
 	header := http.Header{"Content-Type": {"text/html; charset=utf-8"}, "Etag": {fmt.Sprintf(`"%x"`, sum[:12])}}
-	return Page{http.StatusOK, header, int64(len(body)), text{strings.NewReader(body)}, name}
+	return Page{http.StatusOK, header, int64(len(body)), text{strings.NewReader(body)}}
 }

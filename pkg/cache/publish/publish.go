@@ -24,8 +24,6 @@ type Page struct {
 	Header http.Header
 	Size   int64
 	Body   Body
-	// Path is the file or folder that the request named, relative to the published one.
-	Path string
 }
 
 // A Body is a page's content.
@@ -39,17 +37,17 @@ func Get(dir, target string) Page {
 	rawPath, query, _ := strings.Cut(target, "?")
 	name, ok := fileName(rawPath)
 	if !ok {
-		return notFound(name)
+		return notFound()
 	}
 	// Opened for each request, since people replace a site by renaming its folder.
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return message(http.StatusServiceUnavailable, name, "The published folder cannot be read.")
+		return message(http.StatusServiceUnavailable, "The published folder cannot be read.")
 	}
 	defer root.Close()
 	file, info, err := open(root, name)
 	if err != nil {
-		return notFound(name)
+		return notFound()
 	}
 	slashed := strings.HasSuffix(rawPath, "/")
 	if !info.IsDir() && !slashed {
@@ -58,17 +56,15 @@ func Get(dir, target string) Page {
 	defer file.Close()
 	switch {
 	case !info.IsDir():
-		return notFound(name)
+		return notFound()
 	case !slashed:
-		page := message(http.StatusMovedPermanently, name, "This is a folder.")
+		page := message(http.StatusMovedPermanently, "This is a folder.")
 		page.Header.Set("Location", (&url.URL{Path: "/" + name + "/", RawQuery: query}).String())
 		return page
 	}
 	if index, info, err := open(root, path.Join(name, indexPage)); err == nil {
 		if !info.IsDir() {
-			page := filePage(indexPage, index, info)
-			page.Path = name
-			return page
+			return filePage(indexPage, index, info)
 		}
 		index.Close()
 	}
@@ -108,7 +104,7 @@ func filePage(name string, file *os.File, info fs.FileInfo) Page {
 		"Content-Type": {kind}, "Etag": {version(info)}, "Last-Modified": {info.ModTime().UTC().Format(http.TimeFormat)},
 		"Accept-Ranges": {"bytes"},
 	}
-	return Page{http.StatusOK, header, info.Size(), steadyFile{file, info}, name}
+	return Page{http.StatusOK, header, info.Size(), steadyFile{file, info}}
 }
 
 // version includes the inode, since a copy that keeps its time and size is a new version too.
@@ -140,11 +136,11 @@ type text struct{ *strings.Reader }
 
 func (text) Close() error { return nil }
 
-func message(status int, name, words string) Page {
+func message(status int, words string) Page {
 	header := http.Header{"Content-Type": {"text/plain; charset=utf-8"}, "Cache-Control": {"no-store"}}
-	return Page{status, header, int64(len(words) + 1), text{strings.NewReader(words + "\n")}, name}
+	return Page{status, header, int64(len(words) + 1), text{strings.NewReader(words + "\n")}}
 }
 
-func notFound(name string) Page {
-	return message(http.StatusNotFound, name, "Nothing is published here.")
+func notFound() Page {
+	return message(http.StatusNotFound, "Nothing is published here.")
 }

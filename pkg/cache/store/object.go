@@ -50,19 +50,11 @@ func (s *Store) Get(key string, request http.Header) (*Object, error) {
 			continue
 		}
 		if o.Key == key && o.Matches(request) {
-			s.touch(e)
 			return o, nil
 		}
 		o.Close()
 	}
 	return nil, ErrNotFound
-}
-
-// Holds reports whether any variant is stored under an ID.
-func (s *Store) Holds(id ID) bool {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return len(s.index[id]) > 0
 }
 
 // All yields each object, the most recently used first. It counts as no use.
@@ -78,11 +70,13 @@ func (s *Store) All() iter.Seq[*Object] {
 	}
 }
 
-func (s *Store) touch(e *entry) {
+// Use counts a hit.
+func (o *Object) Use() {
+	s, e := o.store, o.entry
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !e.dropped {
-		s.byUse.MoveToFront(e.use)
+		s.ranking.use(e)
 		s.memory.touch(e)
 	}
 }

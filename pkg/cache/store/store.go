@@ -3,7 +3,7 @@
 package store
 
 import (
-	"container/list"
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/manetd/manetd/pkg/cache/rules"
 )
@@ -32,9 +33,12 @@ var (
 
 // Config describes a store.
 type Config struct {
-	Dir        string
-	MaxBytes   int64 // 0 stores nothing
-	MaxObjects int   // 0 sets no limit
+	Dir         string
+	MaxBytes    int64       // 0 stores nothing
+	MaxObjects  int         // 0 sets no limit
+	Replacement Replacement // LRU if empty
+	// Gone, if set, hears of each ID whose last variant has left. It must not call the store.
+	Gone func(ID)
 }
 
 // Usage is a snapshot of a store.
@@ -42,6 +46,7 @@ type Usage struct {
 	Objects   int
 	Bytes     int64
 	Evictions uint64
+	Stay      time.Duration // for how long objects stay before they are evicted; 0 until one has been
 	Damaged   uint64
 	Problem   error // why the last write failed; nil once one succeeds
 }
@@ -63,18 +68,22 @@ type entry struct {
 	amended bool   // a second file holds a newer head
 	dropped bool
 
-	use    *list.Element // in Store.byUse
-	loaded *loaded       // nil unless it is in the memory tier
+	rank
+	loaded *loaded // nil unless it is in the memory tier
 }
 
-// Store is safe for concurrent use. When full, it evicts the least recently used object.
+// Store is safe for concurrent use.
 type Store struct {
 	config  Config
 	syncing sync.WaitGroup
 
+	// held lets Holds answer while mu waits for a slow disk: the router asks it.
+	heldMu sync.Mutex
+	held   map[ID]struct{}
+
 	mu       sync.Mutex
 	index    map[ID][]*entry // newest first
-	byUse    list.List       // of *entry, most recently used first
+	ranking  ranking
 	memory   memory
 	writers  []*Writer // oldest first
 	reserved int64     // by unfinished writers; reserved + usage.Bytes <= MaxBytes
@@ -84,7 +93,7 @@ type Store struct {
 // Open takes over the objects in a folder. A disk that cannot be used is no
 // reason to stop a proxy, so Open always succeeds; see Usage.Problem.
 func Open(config Config) *Store {
-	s := &Store{config: config, index: map[ID][]*entry{}}
+	s := &Store{config: config, index: map[ID][]*entry{}, held: map[ID]struct{}{}, ranking: ranking{replacement: config.Replacement}}
 	if config.MaxBytes > 0 {
 		if err := s.scan(); err != nil {
 			s.usage.Problem = fmt.Errorf("open the store: %w", err)
@@ -128,11 +137,22 @@ func (s *Store) Clear() (removed int) {
 func (s *Store) entries() []*entry {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	all := make([]*entry, 0, s.usage.Objects)
-	for element := s.byUse.Front(); element != nil; element = element.Next() {
-		all = append(all, element.Value.(*entry))
+	return slices.SortedFunc(slices.Values(s.ranking.entries), func(a, b *entry) int { return cmp.Compare(b.usedAt, a.usedAt) })
+}
+
+// Capacity is how many bytes the store can take now: 0 while the disk fails.
+func (s *Store) Capacity() int64 {
+	if s.Usage().Problem != nil {
+		return 0
 	}
-	return all
+	return s.config.MaxBytes
+}
+
+// Full reports whether an object of this size would evict another.
+func (s *Store) Full(size int64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.usage.Bytes+s.reserved+onDisk(max(size, 0)+1) > s.config.MaxBytes || s.config.MaxObjects > 0 && s.usage.Objects >= s.config.MaxObjects
 }
 
 // Usage reports what the store holds.
@@ -156,15 +176,17 @@ func (s *Store) insertLocked(e *entry) {
 	s.usage.Bytes += e.bytes
 	s.evictLocked()
 	s.index[e.id] = slices.Insert(s.index[e.id], 0, e)
-	e.use = s.byUse.PushFront(e)
+	s.ranking.add(e)
+	s.setHeld(e.id, true)
 }
 
 func (s *Store) evictLocked() {
 	over := func() bool {
 		return s.usage.Bytes+s.reserved > s.config.MaxBytes || s.config.MaxObjects > 0 && s.usage.Objects > s.config.MaxObjects
 	}
-	for over() && s.byUse.Len() > 0 {
-		s.dropLocked(s.byUse.Back().Value.(*entry))
+	for over() && s.ranking.Len() > 0 {
+		s.dropLocked(s.ranking.victim())
+		s.usage.Stay = s.ranking.stay
 		s.usage.Evictions++
 	}
 }
@@ -175,10 +197,13 @@ func (s *Store) dropLocked(e *entry) {
 		return
 	}
 	e.dropped = true
-	s.byUse.Remove(e.use)
+	s.ranking.remove(e)
 	s.memory.release(e)
 	if s.index[e.id] = slices.DeleteFunc(s.index[e.id], func(other *entry) bool { return other == e }); len(s.index[e.id]) == 0 {
-		delete(s.index, e.id)
+		s.setHeld(e.id, false)
+		if delete(s.index, e.id); s.config.Gone != nil {
+			s.config.Gone(e.id)
+		}
 	}
 	s.usage.Objects--
 	s.usage.Bytes -= e.bytes
@@ -188,6 +213,22 @@ func (s *Store) dropLocked(e *entry) {
 	if err := os.Remove(s.objectPathLocked(e)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		s.usage.Problem = fmt.Errorf("drop an object: %w", err)
 	}
+}
+
+func (s *Store) setHeld(id ID, held bool) {
+	s.heldMu.Lock()
+	defer s.heldMu.Unlock()
+	if delete(s.held, id); held {
+		s.held[id] = struct{}{}
+	}
+}
+
+// Holds reports whether any variant is stored under an ID. It never waits for the disk.
+func (s *Store) Holds(id ID) bool {
+	s.heldMu.Lock()
+	defer s.heldMu.Unlock()
+	_, held := s.held[id]
+	return held
 }
 
 func onDisk(size int64) int64 { return (size + diskBlock - 1) / diskBlock * diskBlock }

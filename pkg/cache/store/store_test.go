@@ -64,7 +64,7 @@ func (s *Store) read(key string, request http.Header) (body []byte, err error) {
 		return nil, err
 	}
 	defer o.Close()
-	for {
+	for o.Use(); ; {
 		more, err := o.From(int64(len(body)))
 		if errors.Is(err, io.EOF) {
 			return body, nil
@@ -179,14 +179,26 @@ func TestVariantsLiveSideBySideUpToALimit(t *testing.T) {
 	}
 }
 
-func TestLeastRecentlyUsedGoesFirst(t *testing.T) {
-	s := newStore(t, 1<<20, 3)
-	for _, key := range []string{"a", "b", "c", "d"} {
-		_, _ = s.read("a", nil)
-		must(t, s.put(metaFor(key), nil))
-	}
-	if got := s.keys(); !slices.Equal(got, []string{"d", "a", "c"}) {
-		t.Errorf("holds %v", got)
+func TestEachReplacementEvictsItsOwnVictim(t *testing.T) {
+	for replacement, victim := range map[Replacement]string{LRU: "old", LFUMin: "far", Hops: "near"} {
+		var gone []ID
+		s := Open(Config{Dir: t.TempDir(), MaxBytes: 1 << 20, MaxObjects: 3, Replacement: replacement, Gone: func(id ID) { gone = append(gone, id) }})
+		for _, o := range []struct {
+			key        string
+			hops, hits uint8
+		}{{"old", 1, 5}, {"far", 4, 0}, {"near", 1, 1}, {"new", 1, 0}} {
+			w, err := s.Create(metaFor(o.key), 0)
+			must(t, err)
+			w.Hops = o.hops
+			must(t, w.Commit())
+			w.Close()
+			for range o.hits {
+				_, _ = s.read(o.key, nil)
+			}
+		}
+		if s.Flush(); slices.Contains(s.keys(), victim) || !slices.Equal(gone, []ID{IDOf(victim)}) || s.Usage().Stay <= 0 {
+			t.Errorf("%s: holds %v; %+v", replacement, s.keys(), s.Usage())
+		}
 	}
 }
 

@@ -27,7 +27,9 @@ type Writer struct {
 	size     int64
 	expected int64 // the body's size, or negative
 	ended    bool
-	users    atomic.Int32 // of the file: the caller, and the sync
+	// Hops is how far away the nearest other copy is, for the replacement to weigh.
+	Hops  uint8
+	users atomic.Int32 // of the file: the caller, and the sync
 
 	// Guarded by store.mu.
 	reserved   int64
@@ -142,7 +144,7 @@ func (w *Writer) publish() *entry {
 	for _, older := range s.writers[:slices.Index(s.writers, w)] {
 		older.superseded = older.superseded || older.id == w.id && older.meta.Variant == w.meta.Variant
 	}
-	e := &entry{id: w.id, variant: w.meta.Variant, bytes: w.reserved, draft: w.file.Name()}
+	e := &entry{id: w.id, variant: w.meta.Variant, bytes: w.reserved, draft: w.file.Name(), rank: rank{hops: w.Hops}}
 	s.reserved, w.reserved = s.reserved-w.reserved, 0
 	s.insertLocked(e)
 	return e
