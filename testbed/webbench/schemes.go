@@ -121,6 +121,9 @@ func (t *trial) startNodes(ctx context.Context, manetd lab.Manetd, scheme Scheme
 		if err == nil {
 			_, err = manetd.StartWith(ctx, node, variables, flags...)
 		}
+	}
+	// Only now: Squid shuns a parent that was not there when it started.
+	for _, node := range t.lab.Nodes {
 		if err == nil && t.squid && !t.isSource(node.Number) {
 			err = startSquid(ctx, node, t.squidSettings())
 		}
@@ -132,7 +135,7 @@ func (t *trial) startNodes(ctx context.Context, manetd lab.Manetd, scheme Scheme
 func (t *trial) squidSettings() string {
 	settings := fmt.Sprintf("cache_mem %d KB\nmaximum_object_size_in_memory 8 KB\nnever_direct allow all\nacl odd dstdomain -n odd.mesh\n", 4*t.Objects)
 	for parity, rule := range []string{"!odd", "odd"} {
-		settings += fmt.Sprintf("cache_peer %s parent %d 0 no-query no-digest no-netdb-exchange name=p%d\ncache_peer_access p%[3]d allow %s\n",
+		settings += fmt.Sprintf("cache_peer %s parent %d 0 no-query no-digest no-netdb-exchange connect-fail-limit=100000 name=p%d\ncache_peer_access p%[3]d allow %s\n",
 			t.lab.Node(t.source(parity)).Address(), manetdPort, parity, rule)
 	}
 	return settings

@@ -69,7 +69,7 @@ func (w Workload) zipf() func(*rand.Rand) int {
 
 func (w Workload) trace() (*movement.Trace, error) {
 	if w.Mobile {
-		const side = 700 // metres, so that the mesh seldom splits
+		side := 140 * float64(w.Side) // metres, so that the mesh seldom splits
 		return movement.RandomWaypoint(movement.WaypointConfig{
 			Nodes: w.nodes(), Width: side, Height: side, MinSpeed: 4, MaxSpeed: 6, Duration: time.Hour,
 		}, rand.New(rand.NewPCG(w.Seed, 1)))
