@@ -39,6 +39,7 @@ func Schemes() []Scheme {
 		{"lfu-min", "REPLACEMENT=lfu-min"},
 		{"default", ""},
 		{"everywhere", "PLACEMENT=data"},
+		{"paths-only", "PLACEMENT=path"},
 		{"prefetch", "PREFETCH=on"},
 		{"squid", "SIZE=0 REDIRECTION=off CLUSTERS=off"},
 	}
