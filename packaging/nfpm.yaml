@@ -10,7 +10,7 @@ description: |
   ad hoc mesh with a cooperative HTTP cache
   Routes on demand by DSR over IBSS or 802.11s, fails over to backup routes,
   and serves web content from the mesh's own caches.
-recommends: [ca-certificates, wireless-regdb]
+recommends: [ca-certificates, iproute2, wireless-regdb]
 contents:
   - {src: manetd, dst: /usr/bin/manetd, file_info: {mode: 0755}}
   - {src: systemd/hold-radios, dst: /usr/lib/manetd/hold-radios, file_info: {mode: 0755}}

@@ -44,24 +44,21 @@ func newDoctor() *cobra.Command {
 
 // diagnose adds to the host's findings those of a daemon that is running.
 func diagnose(ctx context.Context, cfg config.Config) []doctor.Finding {
-	findings := []doctor.Finding{}
 	client, err := control.NewClient(cfg.Socket)
 	var status control.Status
 	if err == nil {
 		status, err = client.Status(ctx)
 	}
-	if err == nil && len(cfg.Interfaces) == 0 { // it was started with flags, which are not repeated here
+	if err != nil {
+		return append(doctor.ThisHost().Examine(ctx, cfg), doctor.Finding{Code: "no-daemon", Problem: err.Error(), Fix: "sudo systemctl restart manetd"})
+	}
+	if len(cfg.Interfaces) == 0 { // it was started with flags, which are not repeated here
 		for _, link := range status.Interfaces {
 			cfg.Interfaces = append(cfg.Interfaces, link.Name)
 		}
 		cfg.Open, cfg.KeyFile, cfg.Gateway, cfg.Address = true, "", status.Gateway, status.Prefix
 	}
-	for _, warning := range status.Warnings {
-		findings = append(findings, doctor.Finding{Code: warning.Code, Problem: warning.Message})
-	}
-	for _, s := range status.Strangers {
-		findings = append(findings, doctor.Finding{Code: "stranger", Problem: fmt.Sprintf("%s on %s %s", s.MAC, s.Interface, s.Advice)})
-	}
+	findings := append([]doctor.Finding{}, doctor.Reported(status)...) // not nil: its JSON is a list
 	return append(findings, doctor.ThisHost().Examine(ctx, cfg)...)
 }
 

@@ -88,6 +88,9 @@ func (c Config) Check() error {
 		return errors.New(`the mesh has no key; run "(umask 077; manetd keygen > mesh.key)", copy that file to every node ` +
 			`and add --key-file mesh.key, or let anyone in range join and read it with --open`)
 	}
+	if err := c.checkNetworks(); err != nil {
+		return err
+	}
 	if err := c.checkWeb(); err != nil {
 		return err
 	}

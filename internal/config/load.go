@@ -32,7 +32,7 @@ func addFlags(flags *pflag.FlagSet, wanted func(setting) bool) {
 		switch {
 		case !wanted(s):
 		case s.value.kind == kindToggle:
-			flags.Bool(s.key, false, s.usage)
+			flags.Bool(s.key, s.value.get()[0] == "true", s.usage)
 		case s.value.kind == kindList:
 			flags.StringArray(s.key, nil, s.usage)
 		default:

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -47,10 +46,6 @@ func (c Config) checkWeb() error {
 		return fmt.Errorf("proxy: %s is open to other devices; say which may use it, as in --proxy-allow 192.168.4.0/24", c.Proxy)
 	case c.ProxyIntercept && (listens.IsLoopback() || listens.Is6() && !listens.IsUnspecified()):
 		return errors.New("proxy-intercept: the devices must reach the proxy over IPv4; add --proxy 0.0.0.0:3128 and --proxy-allow")
-	}
-	mesh := cmp.Or(c.Address, DefaultPrefix)
-	if i := slices.IndexFunc(c.Announce, mesh.Overlaps); i >= 0 {
-		return fmt.Errorf("announce: %s overlaps the mesh, %s; give that network other addresses", c.Announce[i], mesh.Masked())
 	}
 	if c.Publish == "" {
 		return nil

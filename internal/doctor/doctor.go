@@ -66,6 +66,11 @@ func found(code string, fatal bool, problem, fix string) []Finding {
 	return []Finding{{code, fatal, problem, fix}}
 }
 
+// unchecked keeps a check that could not be made from passing for a clean one.
+func unchecked(what string, err error, byHand string) []Finding {
+	return found("unchecked", false, fmt.Sprintf("cannot check %s: %v", what, err), byHand)
+}
+
 func (h Host) read(path string) string {
 	text, _ := fs.ReadFile(h.Files, path) // what is absent says nothing
 	return strings.TrimSpace(string(text))
@@ -95,19 +100,17 @@ func (h Host) privileges() []Finding {
 }
 
 func (h Host) routes(cfg config.Config) (findings []Finding) {
-	mesh := config.DefaultPrefix
-	if cfg.Address.IsValid() {
-		mesh = cfg.Address.Masked()
+	mesh := cfg.Mesh()
+	routes, err := h.Routes()
+	if err != nil {
+		return unchecked("the routes", err, "ip route")
 	}
-	routes, _ := h.Routes()
 	for _, route := range routes {
-		// A wider route is harmless to the mesh, unless it is a link's own network.
-		clashes := route.To.Overlaps(mesh) && (route.To.Bits() >= mesh.Bits() || route.OnLink && route.To.Bits() >= 8)
-		if clashes && route.Interface != "manet0" {
+		if clashes(route, mesh) {
 			findings = append(findings, Finding{
 				"prefix-clash", true,
-				fmt.Sprintf("the route to %s by %s overlaps the mesh, %s; remove it, or give every node an address in another prefix", route.To, route.Interface, mesh),
-				fmt.Sprintf("sudo ip route del %s dev %s", route.To, route.Interface),
+				fmt.Sprintf("the route to %s by %s overlaps the mesh, %s; give every node an address of its own in another prefix", route.To, route.Interface, mesh),
+				moveMesh(routes),
 			})
 		}
 	}
@@ -120,8 +123,27 @@ func (h Host) routes(cfg config.Config) (findings []Finding) {
 	return findings
 }
 
+// clashes takes a wider route as harmless to the mesh, unless it is a link's own network.
+func clashes(route ifaces.Route, mesh netip.Prefix) bool {
+	return route.Interface != "manet0" && route.To.Overlaps(mesh) && (route.To.Bits() >= mesh.Bits() || route.OnLink && route.To.Bits() >= 8)
+}
+
+// moveMesh returns a command that puts the node in a free prefix. Removing the
+// other route would be simpler, but the user may be logged in by it.
+func moveMesh(routes []ifaces.Route) string {
+	for _, address := range []string{"10.78.0.1/16", "172.27.0.1/16", "192.168.77.1/24"} {
+		if !slices.ContainsFunc(routes, func(r ifaces.Route) bool { return clashes(r, netip.MustParsePrefix(address)) }) {
+			return setKey("address", address)
+		}
+	}
+	return ""
+}
+
 func (h Host) firewall(cfg config.Config) (findings []Finding) {
-	chains, _ := h.Firewalls()
+	chains, err := h.Firewalls()
+	if err != nil && !errors.Is(err, fs.ErrPermission) { // which has its own finding
+		return unchecked("the firewall", err, "sudo nft list ruleset")
+	}
 	for _, c := range chains {
 		if c.Mentions("manet0") || c.Forwarding && !cfg.Gateway && len(cfg.Announce) == 0 {
 			continue
@@ -148,7 +170,7 @@ func (h Host) disk(cfg config.Config) []Finding {
 	}
 	switch {
 	case err != nil:
-		return nil
+		return unchecked("the disk of "+dir, err, fmt.Sprintf("df %q", dir))
 	case stat.Flags&unix.ST_RDONLY != 0:
 		return found("disk-read-only", false, dir+" is read-only, so nothing is stored", fmt.Sprintf(`sudo mount -o remount,rw "$(findmnt -no TARGET -T %q)"`, dir))
 	case stat.Bavail*uint64(stat.Bsize) < leastFree || stat.Files > 0 && stat.Ffree == 0:

@@ -17,14 +17,15 @@ import (
 
 // A patient is a healthy Pi, until a test changes something.
 type patient struct {
-	config    config.Config
-	files     fstest.MapFS
-	tun       error
-	radio     wifi.Info
-	radioErr  error
-	routes    []ifaces.Route
-	firewalls []ifaces.Firewall
-	disk      unix.Statfs_t
+	config      config.Config
+	files       fstest.MapFS
+	tun         error
+	radio       wifi.Info
+	radioErr    error
+	routes      []ifaces.Route
+	firewalls   []ifaces.Firewall
+	firewallErr error
+	disk        unix.Statfs_t
 }
 
 func (p *patient) write(path, text string) { p.files[path] = &fstest.MapFile{Data: []byte(text)} }
@@ -34,7 +35,7 @@ func (p *patient) examine(ctx context.Context) []Finding {
 		Files: p.files, OpenTUN: func() error { return p.tun },
 		Radio:     func(context.Context, string) (wifi.Info, error) { return p.radio, p.radioErr },
 		Routes:    func() ([]ifaces.Route, error) { return p.routes, nil },
-		Firewalls: func() ([]ifaces.Firewall, error) { return p.firewalls, nil },
+		Firewalls: func() ([]ifaces.Firewall, error) { return p.firewalls, p.firewallErr },
 		Disk:      func(_ string, stat *unix.Statfs_t) error { *stat = p.disk; return nil },
 	}.Examine(ctx, p.config)
 }
@@ -65,22 +66,24 @@ func TestEachIllnessGetsItsOwnFix(t *testing.T) {
 		t.Fatalf("a healthy host has %v", findings)
 	}
 	for fix, infect := range map[string]func(*patient){
-		"keygen":              func(p *patient) { p.config.Open = false },
-		"sudo manetd doctor":  func(p *patient) { p.write("proc/self/status", "CapEff:\t0000000000001000\n") },
-		"modprobe tun":        func(p *patient) { p.tun = fs.ErrNotExist },
-		"ip -brief link":      func(p *patient) { p.radioErr = ifaces.ErrAbsent },
-		"rfkill unblock":      func(p *patient) { p.write("sys/class/net/wlan0/phy80211/rfkill0/soft", "1\n") },
-		"join: ibss":          func(p *patient) { p.config.Join = "mesh" },
-		"country: DE":         func(p *patient) { p.radio.Country = "" },
-		"power_save off":      func(p *patient) { p.config.Join, p.radio.Mode = "", wifi.IBSS },
-		"wlan0 managed no":    func(p *patient) { p.write("run/NetworkManager/devices/3", "managed=true") },
-		"wpa_cli -i wlan0":    func(p *patient) { p.write("proc/8/cmdline", "wpa_supplicant\x00-iwlan0\x00") },
-		"denyinterfaces":      func(p *patient) { p.write("etc/dhcpcd.conf", "#denyinterfaces wlan0") },
-		"del 10.77.3.0/24":    func(p *patient) { p.routes[0].To = netip.MustParsePrefix("10.77.3.0/24") },
-		"iptables -I FORWARD": func(p *patient) { p.config.Gateway = true },
-		"nft insert rule":     func(p *patient) { p.firewalls = []ifaces.Firewall{{Family: "inet", Table: "own", Chain: "input"}} },
-		"remount,rw":          func(p *patient) { p.disk.Flags = unix.ST_RDONLY },
-		"cache purge":         func(p *patient) { p.disk.Bavail = 1 },
+		"keygen":                    func(p *patient) { p.config.Open = false },
+		"sudo manetd doctor":        func(p *patient) { p.write("proc/self/status", "CapEff:\t0000000000001000\n") },
+		"modprobe tun":              func(p *patient) { p.tun = fs.ErrNotExist },
+		"ip -brief link":            func(p *patient) { p.radioErr = ifaces.ErrAbsent },
+		"rfkill unblock":            func(p *patient) { p.write("sys/class/net/wlan0/phy80211/rfkill0/soft", "1\n") },
+		"join: ibss":                func(p *patient) { p.config.Join = "mesh" },
+		"country: DE":               func(p *patient) { p.radio.Country = "" },
+		"power_save off":            func(p *patient) { p.config.Join, p.radio.Mode = "", wifi.IBSS },
+		"wlan0 managed no":          func(p *patient) { p.write("run/NetworkManager/devices/3", "managed=true") },
+		"wpa_cli -i wlan0":          func(p *patient) { p.write("proc/8/cmdline", "wpa_supplicant\x00-iwlan0\x00") },
+		"denyinterfaces":            func(p *patient) { p.write("etc/dhcpcd.conf", "#denyinterfaces wlan0") },
+		"address: 172.27.0.1/16":    func(p *patient) { p.routes[0].To, p.routes[0].OnLink = netip.MustParsePrefix("10.0.0.0/8"), true },
+		"cannot check the firewall": func(p *patient) { p.firewallErr = unix.EPROTONOSUPPORT },
+		"address: 10.78.0.1/16":     func(p *patient) { p.routes[0].To = netip.MustParsePrefix("10.77.3.0/24") },
+		"iptables -I FORWARD":       func(p *patient) { p.config.Gateway = true },
+		"nft insert rule":           func(p *patient) { p.firewalls = []ifaces.Firewall{{Family: "inet", Table: "own", Chain: "input"}} },
+		"remount,rw":                func(p *patient) { p.disk.Flags = unix.ST_RDONLY },
+		"cache purge":               func(p *patient) { p.disk.Bavail = 1 },
 	} {
 		p := newPatient()
 		infect(p)

@@ -75,10 +75,13 @@ func radioSettings(cfg config.Config, iface string, info wifi.Info) (findings []
 
 // holders finds the programs that would take the radio out of the mesh.
 func (h Host) holders(iface string) []Finding {
-	held := func(by, fix string) []Finding { return found("held", true, by+" holds "+iface, fix) }
+	held := func(by, fix string) []Finding {
+		return found("held", true, by+" holds "+iface+"; taking it away ends any login over that Wi-Fi", fix)
+	}
 	index := h.read(path.Join("sys/class/net", iface, "ifindex"))
 	if len(h.running("NetworkManager")) > 0 && strings.Contains(h.read("run/NetworkManager/devices/"+index), "managed=true") {
-		return held("NetworkManager", "sudo nmcli device set "+iface+" managed no") // and with it its wpa_supplicant
+		// One command, so that its second half outlives the login. NetworkManager's wpa_supplicant lets go with it.
+		return held("NetworkManager", "sudo systemd-run sh -c 'nmcli device set "+iface+" managed no; systemctl restart manetd'")
 	}
 	var findings []Finding
 	denied := slices.ContainsFunc(strings.Split(h.read("etc/dhcpcd.conf"), "\n"), func(line string) bool {
