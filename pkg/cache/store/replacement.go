@@ -18,6 +18,10 @@ const (
 	Hops Replacement = "hops"
 )
 
+// repeatWeight is what a hit counts for beside the first use. Most objects are
+// never asked for again, and should not age the others as they come and go.
+const repeatWeight = 8
+
 // A ranking orders entries for eviction. It is a heap.
 type ranking struct {
 	replacement Replacement
@@ -69,7 +73,7 @@ func (r *ranking) use(e *entry) {
 	case LFUMin:
 		e.worth = uint64(e.hits)
 	case Hops:
-		e.worth = r.floor + uint64(e.hits)*uint64(max(e.hops, 1))
+		e.worth = r.floor + (1+repeatWeight*uint64(e.hits-1))*uint64(max(e.hops, 1))
 	case LRU:
 	}
 	heap.Fix(r, e.at)

@@ -186,7 +186,7 @@ func TestEachReplacementEvictsItsOwnVictim(t *testing.T) {
 		for _, o := range []struct {
 			key        string
 			hops, hits uint8
-		}{{"old", 1, 5}, {"far", 4, 0}, {"near", 1, 1}, {"new", 1, 0}} {
+		}{{"old", 1, 5}, {"far", 12, 0}, {"near", 1, 1}, {"new", 1, 0}} {
 			w, err := s.Create(metaFor(o.key), 0)
 			must(t, err)
 			w.Hops = o.hops
