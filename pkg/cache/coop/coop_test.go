@@ -224,8 +224,8 @@ func TestAPopularObjectIsPrefetchedWithAnAdaptiveTTL(t *testing.T) {
 
 func TestEquation1WeighsTheLastTenIntervals(t *testing.T) {
 	docs, now := NewDocuments(time.Hour), epoch
-	for i, interval := range []time.Duration{0, 0, 9999, 10, 10, 10, 10, 10, 10, 10, 10, 10, 65} {
-		now = now.Add(interval * time.Second)
+	for i, interval := range []int{0, 0, 9999, 10, 10, 10, 10, 10, 10, 10, 10, 10, 65} {
+		now = now.Add(time.Duration(interval) * time.Second)
 		docs.See(now, object, "key", string(rune(i)))
 	}
 	if got := docs.TTL(now, object); got != 10*time.Second { // half of (45×10 + 10×65) / 55
