@@ -37,11 +37,19 @@ const (
 
 // Mesh is what the proxy needs from the routing layer.
 type Mesh interface {
+	// Find asks the mesh, near neighbours first, for the nearest other node that offers service
+	// and is not in except (at most 16). It gives up by itself. Each call may cost a flood.
 	Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error)
+	// Route returns the path in use, from this node to dst inclusive, discovering one if need be.
+	// It gives up by itself, and is cheap when a route is held.
 	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
+	// Dial opens TCP to a node's peer port, over the mesh.
 	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
+	// Way returns the length of the route held to dst, or 0, and whether there is another by a different neighbour. It sends nothing.
 	Way(dst netip.Addr) (hops int, hasBackup bool)
+	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
 	Broadcast(payload []byte)
+	// Standing says how the node fares now.
 	Standing() Standing
 }
 
