@@ -192,7 +192,7 @@ func (d *demo) downloadAgain(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if !strings.Contains(status, "detail=interception") || d.origin.Requests(filePath) != 1 {
+	if !strings.HasPrefix(status, "n5; hit") || d.origin.Requests(filePath) != 1 {
 		return errors.New("no relay answered from its cache")
 	}
 	d.say("A relay on the way to the gateway answered from its cache.")

@@ -65,13 +65,15 @@ func (mesh) Dial(ctx context.Context, node netip.Addr) (net.Conn, error) {
 	return dialer.DialContext(ctx, "tcp4", netip.AddrPortFrom(node, cache.PeerPort).String())
 }
 
-func (m mesh) Way(dst netip.Addr) (hops int, hasBackup bool) {
+func (m mesh) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
 	if e := m.engine; dst.Is4() {
 		e.step(func(now time.Time) {
-			hops, hasBackup = max(len(e.router.Route(now, dst.As4()))-1, 0), e.router.Forks(now, dst.As4())
+			if route := e.router.Route(now, dst.As4()); route != nil {
+				onward, hasBackup = addresses(route[1:]), e.router.Forks(now, dst.As4())
+			}
 		})
 	}
-	return hops, hasBackup
+	return onward, hasBackup
 }
 
 func (m mesh) Broadcast(payload []byte) {

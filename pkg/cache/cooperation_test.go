@@ -89,6 +89,15 @@ func TestACatalogueLeadsToANeighboursCopyAndNamesNothingPrivate(t *testing.T) {
 	equal(t, "Cache-Status", cacheStatus(l.nodes[3].get(o.URL+"/ours")), "n4; hit; detail=cluster, n3; fwd=uri-miss; stored")
 }
 
+func TestAHolderOnTheWayIsAskedWithoutADetour(t *testing.T) {
+	o := newOrigin(t, says("hello"))
+	l := newLine(t, 4, withClusters)
+	l.nodes[4].get(o.URL, "Cache-Control", "no-store") // so that it knows the gateway
+	l.nodes[3].get(o.URL)
+	eventually(t, "node 4 has heard", func() bool { return l.nodes[4].Stats().Hints > 0 })
+	equal(t, "Cache-Status", cacheStatus(l.nodes[4].get(o.URL)), "n3; hit; detail=interception, n4; fwd=uri-miss; stored")
+}
+
 func TestAHeadStoresForAMemberThatCannot(t *testing.T) {
 	o := newOrigin(t, says("hello"))
 	l := newLine(t, 4, func(i int, cfg *cache.Config) {

@@ -123,8 +123,9 @@ func (v view) Dial(ctx context.Context, to netip.Addr) (net.Conn, error) {
 	return (&net.Dialer{LocalAddr: &net.TCPAddr{IP: net.IPv4(127, 0, 0, byte(v.self))}}).DialContext(ctx, "tcp", n.peers)
 }
 
-func (v view) Way(dst netip.Addr) (hops int, hasBackup bool) {
-	return max(v.self-number(dst), number(dst)-v.self), v.node(v.self).forks.Load()
+func (v view) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
+	route, _ := v.Route(context.Background(), dst)
+	return route[1:], v.node(v.self).forks.Load()
 }
 
 func (v view) Broadcast(payload []byte) {

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"encoding/hex"
 	"errors"
@@ -44,7 +45,7 @@ func (p *Proxy) fetch(req *request) (*http.Response, error) {
 	}
 	sharable := req.demand.Read && !req.demand.Personal && !req.demand.Reload()
 	if sharable && req.detour != spent && !p.isSource(req) {
-		if res := p.followHint(req, p.hopsToSource(req)); res != nil {
+		if res := p.followHint(req, p.wayToSource(req)); res != nil {
 			return res, nil
 		}
 	}
@@ -57,23 +58,29 @@ func (p *Proxy) fetch(req *request) (*http.Response, error) {
 	return res, err
 }
 
-// hopsToSource never searches: with no source known, any holder is nearer.
-func (p *Proxy) hopsToSource(req *request) int {
+// wayToSource returns the nodes that a request would pass, or nil. It never searches.
+func (p *Proxy) wayToSource(req *request) (onward []netip.Addr) {
 	if req.from == peer {
-		return len(req.onward)
+		return req.onward
 	}
 	if source, known := p.sources.recall(req.service(), nil); known {
-		if hops, _ := p.mesh.Way(source); hops > 0 {
-			return hops
-		}
+		onward, _ = p.mesh.Way(source)
 	}
-	return coop.MaxHops
+	return onward
 }
 
-func (p *Proxy) followHint(req *request, within int) *http.Response {
+func (p *Proxy) followHint(req *request, toSource []netip.Addr) *http.Response {
 	var hint coop.Hint
 	var found bool
-	p.know(func(k *knowledge, now time.Time) { hint, found = k.hints.Nearest(now, idOf(req.key), within) })
+	p.know(func(k *knowledge, now time.Time) {
+		// With no source known, any holder is nearer.
+		hint, found = k.hints.Nearest(now, idOf(req.key), cmp.Or(len(toSource), coop.MaxHops))
+		// A holder on the way needs no detour. If it still has the object, its answer renews the hint.
+		if found && slices.Contains(toSource, hint.Holder) {
+			k.hints.Forget(idOf(req.key), hint.Holder)
+			found = false
+		}
+	})
 	if !found || hint.Holder == req.sender || hint.Holder == req.asker.node {
 		return nil
 	}

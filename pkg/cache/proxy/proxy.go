@@ -45,8 +45,8 @@ type Mesh interface {
 	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
 	// Dial opens TCP to a node's peer port, over the mesh.
 	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
-	// Way returns the length of the route held to dst, or 0, and whether there is another by a different neighbour. It sends nothing.
-	Way(dst netip.Addr) (hops int, hasBackup bool)
+	// Way returns the nodes after this one on the route held to dst, if any, and whether there is another by a different neighbour. It sends nothing.
+	Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool)
 	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
 	Broadcast(payload []byte)
 	// Standing says how the node fares now.
