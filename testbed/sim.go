@@ -24,7 +24,7 @@ func simCommand() *cobra.Command {
 		Args:  cobra.NoArgs,
 		RunE:  func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
-	cmd.AddCommand(simRunCommand(), simPaperCommand(), simScaleCommand())
+	cmd.AddCommand(simRunCommand(), simPaperCommand(), simScaleCommand(), simGeocastCommand())
 	return cmd
 }
 

@@ -24,10 +24,7 @@ func (m mesh) Find(ctx context.Context, service string, except []netip.Addr) (ne
 // Seek is Find, with what the provider says about its offer.
 func (m mesh) Seek(ctx context.Context, service string, except []netip.Addr) (node netip.Addr, detail string, err error) {
 	e := m.engine
-	var skip []dsr.Addr
-	for _, a := range except {
-		skip = append(skip, a.As4())
-	}
+	skip := dsr.PathOf(except)
 	for {
 		found, err := e.await(ctx, question{service: service}, func(now time.Time) { e.router.Seek(now, service, skip, &e.out) })
 		switch {
@@ -57,7 +54,7 @@ func (m mesh) Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error) {
 			return nil, fmt.Errorf("no route to %s", dst)
 		}
 	}
-	return addresses(route), nil
+	return route.IPs(), nil
 }
 
 func (mesh) Dial(ctx context.Context, node netip.Addr) (net.Conn, error) {
@@ -69,7 +66,7 @@ func (m mesh) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
 	if e := m.engine; dst.Is4() {
 		e.step(func(now time.Time) {
 			if route := e.router.Route(now, dst.As4()); route != nil {
-				onward, hasBackup = addresses(route[1:]), e.router.Forks(now, dst.As4())
+				onward, hasBackup = route[1:].IPs(), e.router.Forks(now, dst.As4())
 			}
 		})
 	}
@@ -78,14 +75,6 @@ func (m mesh) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
 
 func (m mesh) Broadcast(payload []byte) {
 	m.engine.step(func(now time.Time) { m.engine.router.Broadcast(now, payload, &m.engine.out) })
-}
-
-func addresses(path dsr.Path) []netip.Addr {
-	list := make([]netip.Addr, len(path))
-	for i, a := range path {
-		list[i] = a.IP()
-	}
-	return list
 }
 
 // A question is a search for a node or for a service.

@@ -51,7 +51,7 @@ func (n *node) Routes() []control.Route {
 	n.engine.step(func(now time.Time) { held = n.engine.router.Routes(now) })
 	routes := make([]control.Route, len(held))
 	for i, route := range held {
-		routes[i] = control.Route{Destination: route.Path.Last().IP(), Path: addresses(route.Path), Kind: route.Kind.String()}
+		routes[i] = control.Route{Destination: route.Path.Last().IP(), Path: route.Path.IPs(), Kind: route.Kind.String()}
 	}
 	return routes
 }

@@ -35,7 +35,7 @@ func (p *packet) wrap(b []byte, self, to Addr) bool {
 		return true
 	}
 	p.tos = ip[1]
-	ambiguous := slices.Contains([]uint8{protoIPv4, protoIPv6, protoDSR, protoNone}, ip.protocol())
+	ambiguous := slices.Contains([]uint8{protoIPv4, protoIPv6, protoDSR, protoNone, protoDatagram}, ip.protocol())
 	if ambiguous || ip.src() != self || ip.dst() != to || ip.isFragment() || ip.headerLen() > ipv4HeaderLen {
 		p.ttl, p.next, p.payload = defaultTTL, protoIPv4, ip
 	} else {
@@ -95,11 +95,15 @@ func (r *Router) receiveRouted(p *packet, from *neighbor) {
 	if p.carriesData() {
 		r.counters.PacketsForwarded++
 	}
-	r.dispatch(p, 0)
+	if p.tossed() {
+		r.passTossed(p)
+	} else {
+		r.dispatch(p, 0)
+	}
 }
 
 func (r *Router) learnFromData(p *packet) {
-	if p.carriesData() && p.external == 0 {
+	if p.carriesData() && p.external == 0 && !p.tossed() {
 		r.learn(Lesson{p.path, Link{p.src, p.dst}, FromData})
 	}
 }
@@ -129,6 +133,10 @@ func (r *Router) dispatch(p *packet, tries int) {
 func (r *Router) deliver(p *packet) {
 	if p.number.present && !r.firstArrival(p.src, p.number.value) {
 		r.counters.DroppedDuplicate++
+		return
+	}
+	if p.next == protoDatagram {
+		r.hearDatagram(p)
 		return
 	}
 	r.counters.PacketsDelivered++

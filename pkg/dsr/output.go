@@ -50,7 +50,7 @@ const (
 	AddressLost                           // another node has the better claim: this one must take a new address
 	AddressContested                      // another node has this address, and both are pinned to it
 	NameContested                         // Service, Node: that node has the name that was claimed
-	DatagramHeard                         // Node, Data: a neighbour's broadcast
+	DatagramHeard                         // Node, Data, and Path back to it from the next hop on: a broadcast or a post
 )
 
 // An Event is a change worth telling an operator or a waiting caller.

@@ -42,6 +42,24 @@ type Path []Addr
 // maxPath is the most nodes that a Route Request can collect, with both ends.
 const maxPath = 64
 
+// PathOf returns the path through these nodes, whose addresses must be IPv4.
+func PathOf(nodes []netip.Addr) Path {
+	p := make(Path, len(nodes))
+	for i, node := range nodes {
+		p[i] = node.As4()
+	}
+	return p
+}
+
+// IPs returns p's nodes as netip addresses.
+func (p Path) IPs() []netip.Addr {
+	nodes := make([]netip.Addr, len(p))
+	for i, a := range p {
+		nodes[i] = a.IP()
+	}
+	return nodes
+}
+
 func (p Path) String() string {
 	names := make([]string, len(p))
 	for i, a := range p {

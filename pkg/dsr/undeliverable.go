@@ -29,7 +29,7 @@ func (r *Router) room(route Path) int {
 func (r *Router) tooBig(p *packet) {
 	room := r.room(p.path) - 4 // a salvaged packet lists one more address
 	ip, ok := parseIPv4(p.appendOriginal(nil))
-	if !ok || ip.dontFragment() || room < minFragment || len(ip) <= room {
+	if !ok || ip.dontFragment() || p.next == protoDatagram || room < minFragment || len(ip) <= room {
 		r.counters.DroppedTooBig++
 		r.bounce(p, icmpTooBig, uint32(max(room, minFragment)))
 		return
@@ -48,7 +48,7 @@ func (r *Router) tooBig(p *packet) {
 
 // bounce tells the sender of a data packet why it was dropped.
 func (r *Router) bounce(p *packet, kind icmpKind, detail uint32) {
-	if p.carriesData() {
+	if p.carriesData() && p.next != protoDatagram {
 		r.sendICMP(p, p.appendOriginal(nil), kind, detail)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/testbed/movement"
 	"github.com/manetd/manetd/testbed/sim/air"
 	"github.com/manetd/manetd/testbed/sim/vtime"
 )
@@ -27,6 +28,7 @@ type Mesh struct {
 
 	clock  *vtime.Clock
 	medium *air.Medium
+	trace  *movement.Trace // nil unless a Scenario made the mesh
 	epoch  time.Time
 	nodes  []meshNode
 	out    dsr.Output

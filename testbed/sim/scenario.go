@@ -97,7 +97,9 @@ func (s Scenario) newMesh() (*Mesh, error) {
 		}
 	}
 	clock := &vtime.Clock{}
-	return NewMesh(clock, air.New(clock, s.Radio, trace, s.random(mediumStream)), s.Routing, s.random(routerStream)), nil
+	mesh := NewMesh(clock, air.New(clock, s.Radio, trace, s.random(mediumStream)), s.Routing, s.random(routerStream))
+	mesh.trace = trace
+	return mesh, nil
 }
 
 // Run simulates the scenario.

@@ -119,3 +119,17 @@ func BenchmarkScenario(b *testing.B) {
 		}
 	}
 }
+
+func TestGeocastReachesItsCircleForHalfOfAFlood(t *testing.T) {
+	radio, _ := air.NewRadio(2)
+	for _, pause := range []time.Duration{0, time.Hour} {
+		s := Scenario{
+			Seed: 100, Duration: 2 * time.Minute, Radio: radio, Routing: Routing{Config: dsr.DefaultConfig()}, Flows: 1, PacketRate: 1, Payload: 4,
+			Waypoint: movement.WaypointConfig{Nodes: 100, Width: 2200, Height: 600, MinSpeed: 9, MaxSpeed: 11, Pause: pause},
+		}
+		zoned, flooded, err := CompareGeocast(s, 5, 200)
+		if err != nil || zoned.Messages < 50 || zoned.Reach() < 0.99 || zoned.Frames > flooded.Frames/2 {
+			t.Errorf("pause %v: %+v, by flooding %+v (%v)", pause, zoned, flooded, err)
+		}
+	}
+}
