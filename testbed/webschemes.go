@@ -45,6 +45,7 @@ func (r *schemesRun) addFlags(cmd *cobra.Command) {
 	flags.IntVar(&w.Counted, "counted", 120, "and then `N` that count")
 	flags.Uint64Var(&w.Seed, "seed", 1, "of requests, lifetimes and movement")
 	flags.BoolVar(&w.Mobile, "mobile", false, "move the nodes, and update published documents")
+	flags.BoolVar(&w.Images, "images", false, "make the documents photographs of 60 KB, and have every other node send Save-Data")
 	flags.StringVar(&r.sweep, "sweep", "", "go through the paper's values of side, slope, objects, ttl or gap, and plot them")
 	flags.StringVar(&r.out, "out", "sim-results", "the `FOLDER` for plots")
 }

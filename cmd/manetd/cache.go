@@ -45,6 +45,9 @@ func describeObjects(objects []control.CachedObject) string {
 		if o.TTLSeconds >= 0 {
 			fresh = describeUptime(time.Duration(o.TTLSeconds) * time.Second)
 		}
+		if o.Reduced {
+			o.URL += " (reduced)"
+		}
 		rows.add(humanize.IBytes(uint64(max(o.Size, 0))), strconv.Itoa(o.Status), fresh, o.URL)
 	}
 	return rows.String()

@@ -2,10 +2,12 @@ package main
 
 import (
 	"encoding/json"
+	"fmt"
 	"io"
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"unicode/utf16"
 
 	"github.com/spf13/cobra"
 )
@@ -48,7 +50,30 @@ func addJSONFlag(cmd *cobra.Command) *bool {
 }
 
 func writeJSON[T any](w io.Writer, state T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(state)
+	encoded, err := json.MarshalIndent(state, "", "  ")
+	return writeEncoded(w, encoded, err)
+}
+
+func writeJSONLine[T any](w io.Writer, item T) error {
+	encoded, err := json.Marshal(item)
+	return writeEncoded(w, encoded, err)
+}
+
+// writeEncoded escapes what JSON allows in a string, and a terminal would act on.
+func writeEncoded(w io.Writer, encoded []byte, err error) error {
+	if err != nil {
+		return err
+	}
+	var safe strings.Builder
+	for _, r := range string(encoded) + "\n" {
+		if r == '\n' || strconv.IsPrint(r) {
+			safe.WriteRune(r)
+			continue
+		}
+		for _, unit := range utf16.AppendRune(nil, r) {
+			fmt.Fprintf(&safe, `\u%04x`, unit)
+		}
+	}
+	_, err = io.WriteString(w, safe.String())
+	return err
 }

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -106,7 +105,7 @@ func (p *pinger) show(echo control.Echo, failure control.Refusal) {
 	}
 	switch {
 	case p.asJSON:
-		_ = json.NewEncoder(p.out).Encode(struct {
+		_ = writeJSONLine(p.out, struct {
 			Seq     int             `json:"seq"`
 			Address netip.Addr      `json:"address"`
 			RTT     float64         `json:"rtt_ms,omitempty"`

@@ -20,6 +20,7 @@ func newRoot(daemon daemonFunc, version string) *cobra.Command {
 		newNeighbors(),
 		newPing(),
 		newCache(),
+		newGeocast(),
 		newDoctor(),
 		newKeygen(),
 		newConfig(),

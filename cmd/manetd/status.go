@@ -32,6 +32,9 @@ func describeStatus(status control.Status) string {
 		{"Mesh", describeKeys(status.Keys)},
 		{"Gateway", gateway},
 	}
+	if status.Position.IsValid() {
+		summary.add("Position", status.Position.String())
+	}
 	if status.Exit.IsValid() {
 		summary.add("Exit", status.Exit.String())
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/manetd/manetd/pkg/cache"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // Config is everything that an operator can set.
@@ -42,6 +43,10 @@ type Config struct {
 	CacheSize      int64 // in bytes; 0 stores nothing
 	CacheObjects   int   // 0 is no limit
 	Sharing        cache.Sharing
+	Position       geocast.Position // zero when not given
+	GPSD           bool
+	GPSDAddress    netip.AddrPort
+	RadioRange     float64 // in metres
 	LogLevel       slog.Level
 	Routing        dsr.Config
 	Backups        bool          // set up DBR²P's backup routes
@@ -64,6 +69,8 @@ func Default() Config {
 		Proxy:        netip.MustParseAddrPort("127.0.0.1:3128"),
 		CacheSize:    256 << 20,
 		Sharing:      cache.DefaultSharing(),
+		GPSDAddress:  netip.MustParseAddrPort("127.0.0.1:2947"),
+		RadioRange:   geocast.DefaultRange,
 		LogLevel:     slog.LevelInfo,
 		Routing:      dsr.DefaultConfig(),
 		Backups:      true,
@@ -87,6 +94,9 @@ func (c Config) Check() error {
 	case !c.Open:
 		return errors.New(`the mesh has no key; run "(umask 077; manetd keygen > mesh.key)", copy that file to every node ` +
 			`and add --key-file mesh.key, or let anyone in range join and read it with --open`)
+	}
+	if c.GPSD && c.Position.IsValid() {
+		return errors.New(`both "position" and "gpsd" are set; drop one, or override it with --gpsd=false or --position=""`)
 	}
 	if err := c.checkNetworks(); err != nil {
 		return err

@@ -10,6 +10,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 	"github.com/spf13/pflag"
+
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 func writeFile(t *testing.T, name, text string) string {
@@ -43,7 +45,7 @@ func wantLoaded(t *testing.T, want Config, name, text string, args ...string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(netip.Prefix{}, netip.AddrPort{})); diff != "" {
+	if diff := cmp.Diff(want, got, cmpopts.EquateComparable(geocast.Position{}, netip.Prefix{}, netip.AddrPort{})); diff != "" {
 		t.Errorf("%s (-want +got):\n%s", name, diff)
 	}
 }

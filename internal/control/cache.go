@@ -13,5 +13,6 @@ type CachedObject struct {
 	URL        string `json:"url"`
 	Status     int    `json:"status"`
 	Size       int64  `json:"size"`
-	TTLSeconds int64  `json:"ttl_seconds"` // negative once it is stale
+	TTLSeconds int64  `json:"ttl_seconds"`       // negative once it is stale
+	Reduced    bool   `json:"reduced,omitempty"` // the smaller version of an evicted image
 }

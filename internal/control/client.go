@@ -71,6 +71,15 @@ func exchange[T any](ctx context.Context, c *Client, method, resource string) (T
 }
 
 func (c *Client) read(ctx context.Context, method, resource string) ([]byte, error) {
+	body, err := c.open(ctx, method, resource)
+	if err != nil {
+		return nil, err
+	}
+	defer body.Close()
+	return io.ReadAll(http.MaxBytesReader(nil, body, maxAnswerBytes))
+}
+
+func (c *Client) open(ctx context.Context, method, resource string) (io.ReadCloser, error) {
 	request, err := http.NewRequestWithContext(ctx, method, "http://manetd"+resource, nil)
 	if err != nil {
 		return nil, err
@@ -79,13 +88,12 @@ func (c *Client) read(ctx context.Context, method, resource string) ([]byte, err
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = response.Body.Close() }()
-
 	if response.StatusCode != http.StatusOK {
+		defer response.Body.Close()
 		reason, _ := io.ReadAll(io.LimitReader(response.Body, maxReasonBytes))
 		return nil, fmt.Errorf("status %d, %q", response.StatusCode, strings.TrimSpace(string(reason)))
 	}
-	return io.ReadAll(http.MaxBytesReader(nil, response.Body, maxAnswerBytes))
+	return response.Body, nil
 }
 
 func (c *Client) explain(err error) error {

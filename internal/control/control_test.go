@@ -16,6 +16,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
+
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 type fakeDaemon struct {
@@ -110,7 +112,7 @@ func TestClientGetsWhatTheDaemonSays(t *testing.T) {
 	neighbors, neighborsErr := client.Neighbors(t.Context())
 	must(t, errors.Join(statusErr, routesErr, neighborsErr))
 	diff := cmp.Diff(want, fakeDaemon{status, routes, neighbors},
-		cmp.AllowUnexported(want), cmpopts.EquateComparable(netip.Addr{}, netip.Prefix{}))
+		cmp.AllowUnexported(want), cmpopts.EquateComparable(geocast.Position{}, netip.Addr{}, netip.Prefix{}))
 	if diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}

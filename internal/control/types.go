@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"net/netip"
 	"time"
+
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // A Daemon answers the control socket's questions. Its methods are called from
@@ -25,6 +27,7 @@ type Status struct {
 	Address6   netip.Addr        `json:"address6"`
 	Prefix     netip.Prefix      `json:"prefix"`
 	Uptime     time.Duration     `json:"-"` // travels as uptime_seconds
+	Position   geocast.Position  `json:"position,omitzero"`
 	Gateway    bool              `json:"gateway"`
 	Exit       netip.Addr        `json:"exit,omitzero"` // the gateway that new outside flows take
 	Interfaces []Interface       `json:"interfaces"`

@@ -12,7 +12,7 @@ import (
 
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/geocast"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
 
@@ -39,11 +39,7 @@ func (n *node) openCache(ctx context.Context) (serve func(context.Context) error
 		return nil, fmt.Errorf("peer port: %w", err)
 	}
 	n.engine.offer(func(service string) (string, bool) { return "", n.cache.Offers(service) })
-	n.engine.observe(func(event dsr.Event) {
-		if event.Kind == dsr.DatagramHeard {
-			n.cache.Hear(event.Node.IP(), event.Data)
-		}
-	})
+	n.engine.listen(cacheChannel, func(_ time.Time, d geocast.Delivery) { n.cache.Hear(d.Back, d.Payload) })
 	return func(ctx context.Context) error { return n.cache.Serve(ctx, proxy, peers) }, nil
 }
 
@@ -68,7 +64,7 @@ func (n *node) listCache(ctx context.Context, limit int) ([]control.CachedObject
 		if ctx.Err() != nil {
 			return nil, fmt.Errorf("the disk gave only %d objects in time; lower --limit", len(list))
 		}
-		list = append(list, control.CachedObject{URL: o.URL, Status: o.Status, Size: o.Size, TTLSeconds: int64(o.TTL / time.Second)})
+		list = append(list, control.CachedObject{URL: o.URL, Status: o.Status, Size: o.Size, TTLSeconds: int64(o.TTL / time.Second), Reduced: o.Reduced})
 	}
 	return list, nil
 }

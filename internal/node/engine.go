@@ -16,6 +16,7 @@ import (
 	"github.com/manetd/manetd/internal/seal"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/geocast"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
 
@@ -23,17 +24,22 @@ import (
 // the tunnel's, the timer or a caller) takes the lock, steps the router and
 // writes out the result itself, so a packet never waits for another goroutine.
 type engine struct {
-	prefix netip.Prefix
-	self   dsr.Addr
-	name   string
-	tunnel *ifaces.Tunnel
-	log    *slog.Logger
+	prefix  netip.Prefix
+	self    dsr.Addr
+	name    string
+	tunnel  *ifaces.Tunnel
+	log     *slog.Logger
+	locator locator
 
 	mu        sync.Mutex // guards all below
 	router    *dsr.Router
 	out       dsr.Output
-	ports     []*port    // by interface number; nil while absent
-	keys      []seal.Key // none in an open mesh
+	geocast   *geocast.Node
+	cast      geocast.Output
+	listeners map[channel]listener
+	outcomes  map[geocast.ID]chan<- geocast.Outcome // of the messages that someone waits for
+	ports     []*port                               // by interface number; nil while absent
+	keys      []seal.Key                            // none in an open mesh
 	strangers strangers
 	refused   uint64 // frames that were not the mesh's, or not authentic and new
 	timer     *time.Timer
@@ -60,6 +66,9 @@ func newEngine(address netip.Prefix, cfg config.Config, keys []seal.Key, tunnel 
 		options.Backups = dbr2p.New(e.self, cfg.Routing, cfg.BackupWindow)
 	}
 	e.router = dsr.NewRouter(options)
+	e.geocast = geocast.New(geocast.Options{Address: address.Addr(), Range: cfg.RadioRange, Random: options.Random})
+	e.listeners, e.outcomes = map[channel]listener{}, map[geocast.ID]chan<- geocast.Outcome{}
+	e.locator.latest.Store(&fix{position: cfg.Position})
 	e.timer = time.AfterFunc(time.Hour, e.advance)
 	e.timer.Stop()
 	return e
@@ -74,9 +83,16 @@ func (e *engine) step(f func(now time.Time)) {
 	}
 	now := time.Now()
 	f(now)
-	e.flush(now)
-	// A timer that fires early only costs an idle Advance, so it is never put off.
-	if wake := e.router.Wake(); !wake.IsZero() && (e.armed.IsZero() || wake.Before(e.armed)) {
+	for e.flush(now); e.carryOutCast(now); {
+		e.flush(now)
+	}
+	e.arm(e.router.Wake())
+	e.arm(e.geocast.Wake())
+}
+
+// arm never puts the timer off: one that fires early only costs an idle Advance.
+func (e *engine) arm(wake time.Time) {
+	if !wake.IsZero() && (e.armed.IsZero() || wake.Before(e.armed)) {
 		e.armed = wake
 		e.timer.Reset(time.Until(wake))
 	}
@@ -86,6 +102,7 @@ func (e *engine) advance() {
 	e.step(func(now time.Time) {
 		e.armed = time.Time{}
 		e.router.Advance(now, &e.out)
+		e.caster(now).Advance(now, &e.cast)
 	})
 }
 
@@ -142,6 +159,10 @@ func (e *engine) flush(now time.Time) {
 		}
 	}
 	for _, event := range e.out.Events {
+		if event.Kind == dsr.DatagramHeard {
+			e.hearDatagram(now, event)
+			continue
+		}
 		e.waiters.notify(event)
 		e.journal.record(now, event)
 		for _, observer := range e.observers {

@@ -23,9 +23,6 @@ type journal struct {
 }
 
 func (j *journal) record(now time.Time, e dsr.Event) {
-	if e.Kind == dsr.DatagramHeard {
-		return
-	}
 	node, route := slog.String("node", e.Node.String()), slog.String("route", e.Path.String())
 	took := slog.Duration("after", e.Took.Round(100*time.Microsecond))
 	switch e.Kind {

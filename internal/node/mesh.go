@@ -10,6 +10,7 @@ import (
 
 	"github.com/manetd/manetd/pkg/cache"
 	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/geocast"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
 
@@ -73,9 +74,29 @@ func (m mesh) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
 	return onward, hasBackup
 }
 
-func (m mesh) Broadcast(payload []byte) {
-	m.engine.step(func(now time.Time) { m.engine.router.Broadcast(now, payload, &m.engine.out) })
+func (m mesh) Broadcast(payload []byte) { m.Post(nil, payload) }
+
+func (m mesh) Post(way []netip.Addr, payload []byte) {
+	m.engine.step(func(now time.Time) { m.engine.post(now, cacheChannel, way, payload) })
 }
+
+// Geocast widens its zone only once: the area may well be empty by now, and copies have their TTL.
+func (m mesh) Geocast(area geocast.Circle, payload []byte) {
+	e := m.engine
+	e.step(func(now time.Time) {
+		_, _ = e.caster(now).Send(now, geocast.Message{Topic: cacheChannel, Area: area, Payload: payload, Widenings: 1}, &e.cast)
+	})
+}
+
+func (m mesh) Sweep(towards geocast.Position, hops, widening int, payload []byte) (err error) {
+	e := m.engine
+	e.step(func(now time.Time) {
+		err = e.caster(now).Sweep(now, geocast.Sweep{Topic: cacheChannel, Towards: towards, Hops: hops, Widening: widening, Payload: payload}, &e.cast)
+	})
+	return err
+}
+
+func (m mesh) Position() geocast.Position { return m.engine.locator.at(time.Now()) }
 
 // A question is a search for a node or for a service.
 type question struct {

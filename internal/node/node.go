@@ -42,6 +42,7 @@ type node struct {
 	cache     *cache.Cache
 	outside   *outside
 	health    *health
+	feeds     *feeds
 	directory *names.Directory
 }
 
@@ -52,10 +53,10 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
-	startedAt, h := time.Now(), newHealth(log)
+	startedAt, h, feeds := time.Now(), newHealth(log), newFeeds()
 	address := ownAddress(cfg, log, h)
 	for {
-		n := &node{config: cfg, version: version, log: log, startedAt: startedAt, address: address, health: h}
+		n := &node{config: cfg, version: version, log: log, startedAt: startedAt, address: address, health: h, feeds: feeds}
 		life, restart := context.WithCancelCause(ctx)
 		n.restart = restart
 		err := n.run(life, hangups)
@@ -96,6 +97,7 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	n.engine = newEngine(n.address, cfg, keys, tunnel, log)
 	defer n.engine.stop()
 	n.engine.observe(n.followContests)
+	n.engine.listen(textChannel, n.hearText)
 	n.ensureTunnel()
 	n.openNames()
 	n.radios = newRadios(cfg, n.address.Masked(), filter, n.engine, n.health, log)
@@ -116,6 +118,8 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	control.Ping.Handle(server, n.ping)
 	control.ListCache.Handle(server, n.listCache)
 	control.PurgeCache.Handle(server, n.purgeCache)
+	control.SendGeocast.Handle(server, n.sendText)
+	control.Geocasts.Handle(server, n.feeds.messages)
 
 	log.Info("started", "name", cfg.Name, "address", n.address, "version", n.version)
 	defer log.Info("stopped")
@@ -136,5 +140,8 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	tasks.Go(func() error { return serveCache(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
 	tasks.Go(func() error { n.reportToSystemd(ctx); return nil })
+	if cfg.GPSD {
+		tasks.Go(func() error { n.followGPS(ctx); return nil })
+	}
 	return tasks.Wait()
 }

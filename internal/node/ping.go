@@ -40,7 +40,7 @@ func (n *node) ping(ctx context.Context, to netip.Addr) (control.Echo, error) {
 		return control.Echo{}, err
 	}
 	path, err := n.pathTo(ctx, to)
-	return control.Echo{RTTMillis: float64(rtt.Microseconds()) / 1000, Path: path}, err
+	return control.Echo{RTTMillis: control.Millis(rtt), Path: path}, err
 }
 
 func (n *node) pathTo(ctx context.Context, to netip.Addr) ([]netip.Addr, error) {

@@ -8,6 +8,7 @@ import (
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/internal/names"
 	"github.com/manetd/manetd/pkg/dsr"
+	"github.com/manetd/manetd/pkg/geocast"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
 
@@ -15,12 +16,14 @@ import (
 
 func (n *node) Status() control.Status {
 	var counted dsr.Counters
+	var cast geocast.Counters
 	var refused uint64
 	var keys int
 	var heard []control.Stranger
 	n.engine.step(func(now time.Time) {
 		e := n.engine
 		counted, refused, keys, heard = e.router.Counters(), e.refused, len(e.keys), e.strangers.list(now)
+		cast = e.geocast.Counters()
 	})
 	interfaces, oversized := n.radios.describe()
 	counted.FramesMalformed += oversized
@@ -28,17 +31,19 @@ func (n *node) Status() control.Status {
 	counters := byName(counted)
 	counters["frames_refused"] = refused
 	maps.Copy(counters, stored.Counters)
+	maps.Copy(counters, byName(cast))
 	return control.Status{
 		Name: n.config.Name, Version: n.version, Address: n.address.Addr(), Prefix: n.address.Masked(),
 		Uptime: time.Since(n.startedAt), Gateway: n.config.Gateway, Interfaces: interfaces, Keys: keys, Strangers: heard,
 		Address6: names.Address6(n.address.Addr()), Exit: n.outside.exit(), Warnings: n.health.list(),
+		Position:  n.engine.locator.at(time.Now()),
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
 		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem, Head: stored.Head, Hints: stored.Hints},
 	}
 }
 
 // byName lists counters under their JSON names.
-func byName(counters dsr.Counters) map[string]uint64 {
+func byName[C dsr.Counters | geocast.Counters](counters C) map[string]uint64 {
 	named := map[string]uint64{}
 	for field, value := range reflect.ValueOf(counters).Fields() {
 		named[field.Tag.Get("json")] = value.Uint()
@@ -64,7 +69,7 @@ func (n *node) Neighbors() []control.Neighbor {
 		neighbors[i] = control.Neighbor{
 			Address: h.Address.IP(), Interface: n.config.Interfaces[h.Port.Interface], MAC: ifaces.MAC(h.Port.MAC).String(),
 			SignalDBm: n.radios.signal(h.Port.Interface, ifaces.MAC(h.Port.MAC)),
-			State:     h.State.String(), Loss: h.Loss, RTTMillis: float64(h.RTT.Microseconds()) / 1000, Cost: float64(h.Cost) / float64(dsr.Hop),
+			State:     h.State.String(), Loss: h.Loss, RTTMillis: control.Millis(h.RTT), Cost: float64(h.Cost) / float64(dsr.Hop),
 		}
 	}
 	return neighbors

@@ -46,7 +46,9 @@ type Sharing struct {
 
 // DefaultSharing returns the schemes that pay for their airtime.
 func DefaultSharing() Sharing {
-	return Sharing{proxy.Schemes{Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound}, store.Hops, time.Minute}
+	return Sharing{Replacement: store.Hops, FixedTTL: time.Minute, Schemes: proxy.Schemes{
+		Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound, Discovery: coop.Never, TrailHops: 2, RefreshHits: 4,
+	}}
 }
 
 // Config describes a node's cache.
@@ -77,6 +79,8 @@ type Object struct {
 	Size   int64
 	// TTL is for how much longer it is fresh. It is negative if it is stale, or of unknown age.
 	TTL time.Duration
+	// Reduced says that it is the smaller version of an evicted image.
+	Reduced bool
 }
 
 // Stats is a snapshot of a cache.
@@ -152,8 +156,9 @@ func (c *Cache) Stats() Stats {
 // does not block. GatewayService is the caller's to offer, while there is an uplink.
 func (c *Cache) Offers(service string) bool { return c.proxy.Offers(service) }
 
-// Hear takes what a neighbour has broadcast. It does not block, and keeps no reference to payload.
-func (c *Cache) Hear(from netip.Addr, payload []byte) { c.proxy.Hear(from, payload) }
+// Hear takes what another node has sent with its Mesh, and the way back to that node from the next hop on.
+// It does not block, and keeps no reference to payload.
+func (c *Cache) Hear(back []netip.Addr, payload []byte) { c.proxy.Hear(back, payload) }
 
 // Objects yields what is stored, the most recently used first.
 func (c *Cache) Objects() iter.Seq[Object] {
@@ -164,7 +169,8 @@ func (c *Cache) Objects() iter.Seq[Object] {
 			if !o.Policy.Fresh(age) {
 				ttl = min(ttl, -time.Second)
 			}
-			if !yield(Object{o.Key, o.Status, o.Size, ttl}) {
+			location, reduced := strings.CutPrefix(o.Key, proxy.ReducedPrefix)
+			if !yield(Object{location, o.Status, o.Size, ttl, reduced}) {
 				return
 			}
 		}
@@ -174,7 +180,7 @@ func (c *Cache) Objects() iter.Seq[Object] {
 // Purge drops the copies of an http URL from this node's store, or with "" everything. It returns how many there were.
 func (c *Cache) Purge(location string) (int, error) {
 	if location == "" {
-		return c.store.Clear(), nil
+		return c.proxy.Purge(""), nil
 	}
 	key, ok := rules.KeyOf(location)
 	if !ok {

@@ -3,6 +3,7 @@ package cache_test
 import (
 	"fmt"
 	"net/http"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -203,7 +204,7 @@ func TestANewCacheNodeTakesOverWithoutAskingTheSourceAgain(t *testing.T) {
 func TestWrongMessagesAndFieldsDoNoHarm(t *testing.T) {
 	o := newOrigin(t, says("hello"))
 	l := newLine(t, 2, withClusters)
-	l.nodes[2].Hear(address(1), []byte("junk"))
+	l.nodes[2].Hear([]netip.Addr{address(1)}, []byte("junk"))
 	got, _, _ := rawExchange(t, l.nodes[2].peers, "POST /manet/9/new HTTP/1.1\r\nHost: x\r\n\r\n")
 	got.want(t, 400, "")
 	got, _, _ = rawExchange(t, l.nodes[1].peers, "GET "+o.URL+" HTTP/1.1\r\nHost: x\r\nManet-Asker: x -1\r\nManet-Head: ::1\r\nManet-Detour: ?\r\n\r\n")

@@ -19,6 +19,7 @@ import (
 
 	"github.com/manetd/manetd/pkg/cache"
 	"github.com/manetd/manetd/pkg/cache/coop"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // patience only keeps a broken test from hanging.
@@ -130,12 +131,28 @@ func (v view) Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool) {
 
 func (v view) Broadcast(payload []byte) {
 	v.broadcasts.Add(1)
-	for _, i := range []int{v.self - 1, v.self + 1} {
-		if n := v.node(i); n != nil && !n.down.Load() {
-			n.Hear(address(v.self), payload)
-		}
+	_ = v.Sweep(geocast.Position{}, 1, 0, payload)
+}
+
+func (v view) Post(way []netip.Addr, payload []byte) {
+	to := number(way[len(way)-1])
+	if n := v.node(to); n != nil && !n.down.Load() {
+		back, _ := view{v.line, to}.Way(address(v.self))
+		n.Hear(back, payload)
 	}
 }
+
+func (v view) Sweep(_ geocast.Position, hops, _ int, payload []byte) error {
+	for i := 1; i <= hops; i++ {
+		v.Post([]netip.Addr{address(v.self - i)}, payload)
+		v.Post([]netip.Addr{address(v.self + i)}, payload)
+	}
+	return nil
+}
+
+// The nodes of a line have no positions.
+func (view) Geocast(geocast.Circle, []byte) {}
+func (view) Position() geocast.Position     { return geocast.Position{} }
 
 func (view) Standing() cache.Standing { return cache.Standing{Power: 1, Stability: 1} }
 

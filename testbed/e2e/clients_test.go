@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/pem"
 	"fmt"
@@ -19,11 +20,13 @@ import (
 	"github.com/manetd/manetd/testbed/lab"
 )
 
+var packageOf = map[string]string{"gpsfake": "gpsd gpsd-clients", "promtool": "prometheus"}
+
 func needs(t *testing.T, programs ...string) {
 	t.Helper()
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
-			t.Skipf("needs %s: sudo apt-get install %[1]s", program)
+			t.Skipf("needs %s: sudo apt-get install %s", program, cmp.Or(packageOf[program], program))
 		}
 	}
 }

@@ -1,10 +1,12 @@
 package lab
 
 import (
+	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -139,6 +141,29 @@ func (n *Node) DaemonLog() string {
 // Ask runs a client command, such as "neighbors", and returns its output.
 func (d *Daemon) Ask(ctx context.Context, args ...string) ([]byte, error) {
 	return d.Node.Output(d.manetd.command(ctx, d.Node, args...))
+}
+
+// Follow runs a client command that goes on until ctx ends, such as "events". It
+// returns the command's output once that has said, on standard error, that it listens.
+func (d *Daemon) Follow(ctx context.Context, args ...string) (io.Reader, error) {
+	output, outputEnd := io.Pipe()
+	notes, notesEnd := io.Pipe()
+	cmd := d.manetd.command(ctx, d.Node, args...)
+	cmd.Stdout, cmd.Stderr = outputEnd, notesEnd
+	process, err := d.Node.Start(cmd)
+	if err != nil {
+		return nil, err
+	}
+	context.AfterFunc(ctx, func() { output.Close() })
+	go func() {
+		outputEnd.CloseWithError(process.Wait())
+		notesEnd.Close()
+	}()
+	defer notes.Close()
+	if note, _ := bufio.NewReader(notes).ReadString('\n'); !strings.HasPrefix(note, "Listening") {
+		return nil, fmt.Errorf("manetd %s on %s: %q", args[0], d.Node.Name, note)
+	}
+	return output, nil
 }
 
 func askJSON[T any](ctx context.Context, d *Daemon, command string) (answer T, err error) {

@@ -6,6 +6,8 @@ import (
 	"math"
 	"sort"
 	"time"
+
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // MaxNodes is how many nodes a Trace can hold.
@@ -19,6 +21,12 @@ type Point struct{ X, Y float64 }
 
 // Distance returns how far p is from q.
 func (p Point) Distance(q Point) float64 { return math.Hypot(p.X-q.X, p.Y-q.Y) }
+
+// Position puts the plane on Earth, with X to the east and Y to the north of an arbitrary spot.
+func (p Point) Position() geocast.Position {
+	origin, _ := geocast.At(60, 10) // in range
+	return origin.Moved(p.X, p.Y)
+}
 
 // A Trace is the way that each node takes. It never changes, so goroutines may share it.
 type Trace struct{ tracks []track }

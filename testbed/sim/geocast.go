@@ -111,13 +111,11 @@ func plainFlood(m *Mesh, random *rand.Rand) spreader {
 
 // geocastOver joins a geocast node to each router, as the daemon does.
 func geocastOver(m *Mesh, radius float64, random *rand.Rand, result *GeocastResult) spreader {
-	corner, _ := geocast.At(60, 10)
 	nodes, wakes := make([]*geocast.Node, len(m.nodes)), make([]*vtime.Timer, len(m.nodes))
 	var heard func(node int)
 	step := func(node int, f func(n *geocast.Node, out *geocast.Output)) {
 		var out geocast.Output
-		place := m.trace.At(node, m.clock.Now())
-		nodes[node].MoveTo(corner.Moved(place.X, place.Y))
+		nodes[node].MoveTo(m.trace.At(node, m.clock.Now()).Position())
 		f(nodes[node], &out)
 		for _, frame := range out.Frames {
 			m.sendDatagram(node, frame)
@@ -145,7 +143,7 @@ func geocastOver(m *Mesh, radius float64, random *rand.Rand, result *GeocastResu
 	}
 	return func(from int, center movement.Point, f func(int)) (err error) {
 		heard = f
-		area := geocast.Circle{Center: corner.Moved(center.X, center.Y), Radius: radius}
+		area := geocast.Circle{Center: center.Position(), Radius: radius}
 		step(from, func(n *geocast.Node, out *geocast.Output) {
 			_, err = n.Send(m.now(), geocast.Message{Area: area, Payload: make([]byte, textSize), Widenings: geocast.Widest}, out)
 		})

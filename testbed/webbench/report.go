@@ -14,17 +14,19 @@ func (r Result) percent(kinds ...string) (share float64) {
 	return share
 }
 
-func (r Result) spared() float64 { return r.percent("local", "interception", "redirection", "cluster") }
-func (r Result) air() float64    { return float64(r.airBytes) / float64(r.requests) }
+func (r Result) spared() float64 {
+	return r.percent("local", "interception", "redirection", "cluster", "trail")
+}
+func (r Result) air() float64 { return float64(r.airBytes) / float64(r.requests) }
 
 // Table returns results as Markdown. Air bytes are also given as a share of the first row's.
 func Table(results []Result) string {
 	var text strings.Builder
-	text.WriteString("| scheme | spared the source, % | local | interception | redirection | cluster | hops | delay, ms | air bytes | stale, % | failed, % |\n")
-	text.WriteString("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|\n")
+	text.WriteString("| scheme | spared the source, % | local | interception | redirection | cluster | trail | reduced | hops | delay, ms | air bytes | stale, % | failed, % |\n")
+	text.WriteString("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|--:|\n")
 	for _, r := range results {
-		fmt.Fprintf(&text, "| %s | %.0f | %.0f | %.0f | %.0f | %.0f | %.2f | %.1f | %.0f (%.0f%%) | %.1f | %.1f |\n",
-			r.Scheme, r.spared(), r.percent("local"), r.percent("interception"), r.percent("redirection"), r.percent("cluster"),
+		fmt.Fprintf(&text, "| %s | %.0f | %.0f | %.0f | %.0f | %.0f | %.0f | %.0f | %.2f | %.1f | %.0f (%.0f%%) | %.1f | %.1f |\n",
+			r.Scheme, r.spared(), r.percent("local"), r.percent("interception"), r.percent("redirection"), r.percent("cluster"), r.percent("trail"), r.percent("reduced"),
 			float64(r.hops)/float64(r.requests), r.delay.Seconds()*1000/float64(r.requests), r.air(), 100*r.air()/results[0].air(),
 			r.percent("stale"), r.percent("failed"))
 	}

@@ -28,27 +28,33 @@ const (
 var buffers = sync.Pool{New: func() any { return new([64 << 10]byte) }}
 
 // A client asks one proxy, on kept connections.
-type client struct{ *http.Transport }
+type client struct {
+	*http.Transport
+	saveData bool
+}
 
 func newClient(node *lab.Node, port int) client {
-	return client{&http.Transport{
+	return client{Transport: &http.Transport{
 		Proxy:       http.ProxyURL(&url.URL{Scheme: "http", Host: fmt.Sprint("127.0.0.1:", port)}),
 		DialContext: node.Dial, DisableCompression: true, MaxIdleConnsPerHost: 64, ReadBufferSize: 64 << 10,
 	}}
 }
 
-// get copies a URL's body to w. Any status but 200 is an error.
+// get copies a URL's body to w. Any status but 200 and 203 is an error.
 func (c client) get(ctx context.Context, target string, w io.Writer) (http.Header, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
 	if err != nil {
 		return nil, err
+	}
+	if c.saveData {
+		request.Header.Set("Save-Data", "on")
 	}
 	response, err := c.RoundTrip(request)
 	if err != nil {
 		return nil, err
 	}
 	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
+	if response.StatusCode != http.StatusOK && response.StatusCode != http.StatusNonAuthoritativeInfo {
 		return nil, fmt.Errorf("%s: %s (%s)", target, response.Status, response.Header.Get("Cache-Status"))
 	}
 	buffer := buffers.Get().(*[64 << 10]byte)

@@ -41,6 +41,14 @@ func Schemes() []Scheme {
 		{"everywhere", "PLACEMENT=data"},
 		{"paths-only", "PLACEMENT=path"},
 		{"prefetch", "PREFETCH=on"},
+		{"trails", "DISCOVERY=always"},
+		{"trails-1-hop", "DISCOVERY=always TRAIL_HOPS=1"},
+		{"trails-3-hops", "DISCOVERY=always TRAIL_HOPS=3"},
+		{"trails-alone", "DISCOVERY=always CLUSTERS=off"},
+		{"no-clusters", "CLUSTERS=off"},
+		{"downsampling", "DOWNSAMPLE=on"},
+		{"refresh-never", "REFRESH_HITS=0"},
+		{"refresh-at-1", "REFRESH_HITS=1"},
 		{"squid", "SIZE=0 REDIRECTION=off CLUSTERS=off"},
 	}
 }
@@ -49,7 +57,7 @@ func Schemes() []Scheme {
 type Result struct {
 	Scheme   string
 	requests int
-	kinds    map[string]int // by Cache-Status's detail, or "source", "stale" and "failed"
+	kinds    map[string]int // by Cache-Status's detail, or "source", "stale", "reduced" and "failed"
 	hops     int
 	delay    time.Duration
 	airBytes uint64
@@ -71,6 +79,9 @@ type trial struct {
 // Run measures one scheme in a new lab.
 func (w Workload) Run(ctx context.Context, manetd lab.Manetd, scheme Scheme) (_ Result, err error) {
 	t := &trial{Workload: w, squid: scheme.Name == "squid", result: Result{Scheme: scheme.Name, kinds: map[string]int{}}}
+	if w.Images {
+		t.docs.photo = newPhoto()
+	}
 	if t.trace, err = w.trace(); err != nil {
 		return t.result, err
 	}
@@ -82,7 +93,7 @@ func (w Workload) Run(ctx context.Context, manetd lab.Manetd, scheme Scheme) (_ 
 	if err != nil {
 		return t.result, err
 	}
-	server, err := serve(world.Host, w.origin)
+	server, err := serve(world.Host, t.origin)
 	if err != nil {
 		return t.result, err
 	}
@@ -109,15 +120,22 @@ func (t *trial) startNodes(ctx context.Context, manetd lab.Manetd, scheme Scheme
 	for document := 0; document < documents && t.Mobile && err == nil; document++ {
 		err = t.docs.write(document, 0)
 	}
-	var variables []string
+	variables := []string{fmt.Sprint("MANETD_RADIO_RANGE=", radioRange+1)}
 	for setting := range strings.FieldsSeq(scheme.settings) {
 		variables = append(variables, "MANETD_CACHE_"+setting)
 	}
 	for _, node := range t.lab.Nodes {
 		flags := []string{"--cache-objects", strconv.Itoa(t.Objects)}
+		if t.Images { // shrinking gains bytes, not objects
+			const diskBlock = 4096
+			flags = []string{"--cache-size", fmt.Sprint(t.Objects*(len(t.docs.body(0, 0))/diskBlock+2)*diskBlock, "B")}
+		}
 		if t.isSource(node.Number) {
 			flags = []string{"--cache-size", "0", "--proxy", fmt.Sprint("0.0.0.0:", manetdPort), "--proxy-allow", node.Prefix().Masked().String(),
 				"--publish", t.docs.folder, "--mirror", fmt.Sprintf("%s=http://%s/", []string{"even", "odd"}[min(node.Number-1, 1)], world.Address)}
+		}
+		if !t.Mobile && strings.Contains(scheme.settings, "DISCOVERY") {
+			flags = append(flags, "--position", t.trace.At(node.Number-1, 0).Position().String())
 		}
 		if err == nil {
 			_, err = manetd.StartWith(ctx, node, variables, flags...)
@@ -132,9 +150,9 @@ func (t *trial) startNodes(ctx context.Context, manetd lab.Manetd, scheme Scheme
 	return err
 }
 
-// squidSettings makes each source the parent for its documents. One takes a page of 4 KB.
+// squidSettings makes each source the parent for its documents. Those take whole pages of 4 KB.
 func (t *trial) squidSettings() string {
-	settings := fmt.Sprintf("cache_mem %d KB\nmaximum_object_size_in_memory 8 KB\nnever_direct allow all\nacl odd dstdomain -n odd.mesh\n", 4*t.Objects)
+	settings := fmt.Sprintf("cache_mem %d KB\nmaximum_object_size_in_memory 128 KB\nnever_direct allow all\nacl odd dstdomain -n odd.mesh\n", 4*t.Objects*(1+len(t.docs.body(0, 0))/4096))
 	for parity, rule := range []string{"!odd", "odd"} {
 		settings += fmt.Sprintf("cache_peer %s parent %d 0 no-query no-digest no-netdb-exchange connect-fail-limit=100000 name=p%d\ncache_peer_access p%[3]d allow %s\n",
 			t.lab.Node(t.source(parity)).Address(), manetdPort, parity, rule)
@@ -170,6 +188,7 @@ func (t *trial) fetchAll(ctx context.Context, phase uint64, count int) error {
 		}
 		users.Go(func() (err error) {
 			c, random := newClient(node, port), rand.New(rand.NewPCG(t.Seed+phase<<32, uint64(node.Number)))
+			c.saveData = t.Images && node.Number%2 == 0
 			defer c.CloseIdleConnections()
 			// Under mobility a node that is cut off must not prolong the run.
 			end := time.Now().Add(3*time.Duration(count)*t.scaled(t.Gap) + time.Second)
@@ -187,11 +206,12 @@ func (t *trial) fetch(ctx context.Context, c client, node, document int) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
 	var got bytes.Buffer
-	var version int32
 	current, asked := t.docs.versions[document].Load(), time.Now()
 	header, err := c.get(ctx, t.url(document), &got)
 	took := time.Since(asked)
-	if _, _ = fmt.Sscan(got.String(), &version); err == nil && !bytes.Equal(got.Bytes(), body(document, version)) {
+	version, sound := t.docs.versionIn(got.Bytes(), document)
+	reduced := c.saveData && isReducedPhoto(got.Bytes())
+	if err == nil && !sound && !reduced {
 		return fmt.Errorf("node %d got wrong bytes for document %d", node, document)
 	}
 	kind, hops := "failed", 0
@@ -202,7 +222,9 @@ func (t *trial) fetch(ctx context.Context, c client, node, document int) error {
 	defer t.mu.Unlock()
 	r := &t.result
 	r.requests, r.hops, r.delay = r.requests+1, r.hops+hops, r.delay+took
-	if r.kinds[kind]++; err == nil && version < current {
+	if r.kinds[kind]++; reduced {
+		r.kinds["reduced"]++
+	} else if err == nil && version < current {
 		r.kinds["stale"]++
 	}
 	return nil

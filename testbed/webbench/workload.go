@@ -1,17 +1,11 @@
 package webbench
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"net/http"
-	"os"
-	"path/filepath"
 	"sort"
-	"strconv"
-	"sync/atomic"
 	"time"
 
 	"github.com/manetd/manetd/testbed/lab"
@@ -36,6 +30,8 @@ type Workload struct {
 	Seed          uint64
 	// Mobile has the nodes walk, and one publish documents that change.
 	Mobile bool
+	// Images makes each document a photograph, and has every other node send Save-Data.
+	Images bool
 }
 
 func (w Workload) nodes() int                           { return w.Side * w.Side }
@@ -105,37 +101,6 @@ func shortest(links []lab.Link, from, to int) int {
 		}
 	}
 	return hops[to]
-}
-
-// A library is the documents, and which version of each is current.
-type library struct {
-	versions [documents]atomic.Int32
-	folder   string
-}
-
-func body(document int, version int32) []byte {
-	text := fmt.Appendf(nil, "%d %d ", version, document)
-	return append(text, bytes.Repeat([]byte{byte(document)}, documentSize-len(text))...)
-}
-
-func (w Workload) origin(writer http.ResponseWriter, r *http.Request) {
-	document, _ := strconv.Atoi(r.URL.Path[1:])
-	lifetime := 24 * time.Hour
-	if w.TTL > 0 {
-		lifetime = time.Duration(rand.New(rand.NewPCG(w.Seed, uint64(document))).ExpFloat64() * float64(w.scaled(w.TTL)))
-	}
-	writer.Header().Set("Cache-Control", fmt.Sprint("max-age=", math.Ceil(lifetime.Seconds())))
-	writer.Header().Set("Content-Type", "text/plain")
-	_, _ = writer.Write(body(document, 0))
-}
-
-func (l *library) write(document int, version int32) error {
-	draft := filepath.Join(l.folder, ".draft")
-	if err := os.WriteFile(draft, body(document, version), 0o600); err != nil {
-		return err
-	}
-	defer l.versions[document].Store(version)
-	return os.Rename(draft, filepath.Join(l.folder, strconv.Itoa(document)))
 }
 
 // change moves the nodes and updates one document, by popularity, four times a second.

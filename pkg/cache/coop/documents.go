@@ -81,6 +81,14 @@ func (d *Documents) See(now time.Time, id ID, key, version string) (changed bool
 	return true
 }
 
+// Current returns an object's key and the version last seen, or nothing.
+func (d *Documents) Current(id ID) (key, version string) {
+	if doc, known := d.documents.Peek(id); known {
+		return doc.key, doc.version
+	}
+	return "", ""
+}
+
 // Keys lists the objects that have been seen.
 func (d *Documents) Keys() (keys []string) {
 	for _, doc := range d.documents.Values() {

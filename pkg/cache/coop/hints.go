@@ -28,6 +28,7 @@ type Source uint8
 const (
 	Passing   Source = iota // from a request or an answer that passed
 	Catalogue               // from a cluster's notices
+	Trail                   // from a requester nearby
 )
 
 // A Hint says that a node probably holds an object.
@@ -132,6 +133,14 @@ func (t *Hints) ForgetObject(id ID) { t.table.Remove(id) }
 func (t *Hints) ForgetHolder(holder netip.Addr) {
 	for _, id := range t.table.Keys() {
 		t.Forget(id, holder)
+	}
+}
+
+// ForgetTrails drops every trail.
+func (t *Hints) ForgetTrails() {
+	for _, id := range t.table.Keys() {
+		known, _ := t.table.Peek(id)
+		t.drop(id, known, func(h Hint) bool { return h.Source == Trail })
 	}
 }
 

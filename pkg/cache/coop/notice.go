@@ -1,19 +1,12 @@
 package coop
 
 import (
-	"encoding/binary"
-	"errors"
 	"net/netip"
 	"time"
 )
 
-const (
-	noticeVersion = 1
-	noticeHeader  = 1 + 2 + 4
-	// maxRecords keeps a notice within one frame.
-	maxRecords = 64
-	maxSeconds = 1<<16 - 1
-)
+// maxRecords keeps a notice within one frame.
+const maxRecords = 64
 
 // A notice is what a fetching node tells its neighbours: its standing, and what has changed.
 type notice struct {
@@ -40,47 +33,32 @@ type record struct {
 }
 
 func (n notice) encode() []byte {
-	b := append(binary.BigEndian.AppendUint16([]byte{noticeVersion}, n.score), n.head.AsSlice()...)
+	b := append(be.AppendUint16([]byte{NoticeKind}, n.score), n.head.AsSlice()...)
 	for _, r := range n.records {
 		if b = append(append(b, byte(r.kind)<<6|byte(r.hops)), r.id[:]...); r.hops > 0 {
 			b = append(b, r.node.AsSlice()...)
 		}
 		if r.kind == held {
-			b = binary.BigEndian.AppendUint16(b, uint16(min(max(r.lasts/time.Second, 1), maxSeconds)))
+			b = appendSeconds(b, r.lasts)
 		}
 	}
 	return b
 }
 
-var errNotice = errors.New("malformed notice")
-
-func decodeNotice(from netip.Addr, b []byte) (n notice, err error) {
-	take := func(size int) []byte {
-		if len(b) < size {
-			b, err = nil, errNotice
-			return make([]byte, size)
-		}
-		taken := b[:size]
-		b = b[size:]
-		return taken
-	}
-	header := take(noticeHeader)
-	n.score, n.head = binary.BigEndian.Uint16(header[1:]), netip.AddrFrom4([4]byte(header[3:]))
-	for len(b) > 0 {
-		first := take(1)[0]
-		r := record{kind: recordKind(first >> 6), hops: int(first & MaxHops), id: ID(take(len(ID{}))), node: from}
+func decodeNotice(from netip.Addr, b []byte) (notice, error) {
+	in := newReader(b, NoticeKind)
+	n := notice{score: be.Uint16(in.take(2)), head: in.node()}
+	for len(in.rest) > 0 {
+		first := in.take(1)[0]
+		r := record{kind: recordKind(first >> 6), hops: int(first & MaxHops), id: ID(in.take(len(ID{}))), node: from}
 		if r.hops > 0 {
-			r.node = netip.AddrFrom4([4]byte(take(4)))
+			r.node = in.node()
 		}
 		if r.kind == held {
-			r.lasts = time.Duration(binary.BigEndian.Uint16(take(2))) * time.Second
+			r.lasts = in.seconds()
 		}
-		if n.records = append(n.records, r); r.kind > asked || len(n.records) > maxRecords {
-			return n, errNotice
-		}
+		n.records = append(n.records, r)
+		in.require(r.kind <= asked && len(n.records) <= maxRecords)
 	}
-	if header[0] != noticeVersion {
-		return n, errNotice
-	}
-	return n, err
+	return n, in.err
 }

@@ -15,29 +15,6 @@ import (
 	"github.com/manetd/manetd/pkg/cache/rules"
 )
 
-// report drops objects that have changed, and passes the news to every node that this one has served them to.
-func (p *Proxy) report(keys ...string) {
-	for _, key := range keys {
-		p.counters.invalidated.Add(uint64(p.invalidate(key)))
-	}
-	p.passReport(keys...)
-}
-
-func (p *Proxy) passReport(keys ...string) {
-	byNode := map[netip.Addr][]string{}
-	p.know(func(k *knowledge, _ time.Time) {
-		for _, key := range keys {
-			k.hints.ForgetObject(idOf(key))
-			for _, node := range k.served.Take(idOf(key)) {
-				byNode[node] = append(byNode[node], key)
-			}
-		}
-	})
-	for node, keys := range byNode {
-		p.tell(node, invalidateMessage, keys)
-	}
-}
-
 // sawVersion notes what a source of ours has just served, and returns how long copies may be trusted.
 func (p *Proxy) sawVersion(req *request, version string) (ttl time.Duration) {
 	id := idOf(req.key)
@@ -82,20 +59,29 @@ func (p *Proxy) checkFolder() {
 	var keys, changed []string
 	p.know(func(k *knowledge, _ time.Time) { keys = k.documents.Keys() })
 	for _, key := range keys {
-		authority, target := rules.SplitTarget(strings.TrimPrefix(key, "http://"))
-		if p.mirrors[strings.TrimSuffix(authority, meshSuffix)] != nil {
+		version, published := p.publishedVersion(key)
+		if !published {
 			continue
 		}
-		page := p.page(target)
-		page.Body.Close()
 		p.know(func(k *knowledge, now time.Time) {
-			if k.documents.See(now, idOf(key), key, page.Header.Get("Etag")) {
+			if k.documents.See(now, idOf(key), key, version) {
 				changed = append(changed, key)
 			}
 		})
 	}
 	p.passReport(changed...)
 	p.pushWhatIsDue()
+}
+
+// publishedVersion looks at the folder, for a key that this node has been the source of.
+func (p *Proxy) publishedVersion(key string) (version string, published bool) {
+	authority, target := rules.SplitTarget(strings.TrimPrefix(key, "http://"))
+	if key == "" || p.folder == "" || p.mirrors[strings.TrimSuffix(authority, meshSuffix)] != nil {
+		return "", false
+	}
+	page := p.page(target)
+	page.Body.Close()
+	return page.Header.Get("Etag"), true
 }
 
 func (p *Proxy) page(target string) publish.Page {
@@ -149,16 +135,22 @@ func (p *Proxy) subscribe(k *knowledge, now time.Time, load float64) {
 	}
 }
 
-// prefetch gets an object into the store in the background, with no more rights than a guest has.
-func (p *Proxy) prefetch(key, directive string) {
-	in, err := http.NewRequestWithContext(p.serving, http.MethodGet, key, nil)
-	if err != nil || p.store.Capacity() == 0 {
-		return
-	}
-	if in.RequestURI = key; directive != "" {
-		in.Header.Set("Cache-Control", directive)
-	}
-	if req := (&request{Request: in, from: guest}); p.parse(req) == nil {
+// prefetch gets an object into the store in the background.
+func (p *Proxy) prefetch(key string, directives ...string) {
+	if req := p.ownRequest(key, directives...); req != nil {
 		p.spawn(func() { p.fetchInto(req) })
 	}
+}
+
+// ownRequest returns a request for the store's sake, with no more rights than a guest has, or nil.
+func (p *Proxy) ownRequest(key string, directives ...string) *request {
+	in, err := http.NewRequestWithContext(p.serving, http.MethodGet, key, nil)
+	if err != nil || p.store.Capacity() == 0 {
+		return nil
+	}
+	in.RequestURI, in.Header["Cache-Control"] = key, directives
+	if req := (&request{Request: in, from: guest}); p.parse(req) == nil {
+		return req
+	}
+	return nil
 }

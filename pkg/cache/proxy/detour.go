@@ -20,12 +20,15 @@ type detour string
 const (
 	byRedirection detour = "redirection"
 	byCatalogue   detour = "cluster"
+	byTrail       detour = "trail"
 	bySearch      detour = "search" // no source is in reach, so a stale copy may do
 	// spent is on a request that is on its way to the source after a detour has failed. It takes no other.
 	spent detour = "spent"
 )
 
-func (d detour) active() bool { return d == byRedirection || d == byCatalogue || d == bySearch }
+func (d detour) active() bool {
+	return d == byRedirection || d == byCatalogue || d == byTrail || d == bySearch
+}
 
 const (
 	objectPrefix = "object/"
@@ -70,24 +73,18 @@ func (p *Proxy) wayToSource(req *request) (onward []netip.Addr) {
 }
 
 func (p *Proxy) followHint(req *request, toSource []netip.Addr) *http.Response {
-	var hint coop.Hint
-	var found bool
-	p.know(func(k *knowledge, now time.Time) {
-		// With no source known, any holder is nearer.
-		hint, found = k.hints.Nearest(now, idOf(req.key), cmp.Or(len(toSource), coop.MaxHops))
-		// A holder on the way needs no detour. If it still has the object, its answer renews the hint.
-		if found && slices.Contains(toSource, hint.Holder) {
-			k.hints.Forget(idOf(req.key), hint.Holder)
-			found = false
-		}
-	})
+	// With no source known, any holder is nearer.
+	hint, found := p.nearestHint(idOf(req.key), cmp.Or(len(toSource), coop.MaxHops))
 	if !found || hint.Holder == req.sender || hint.Holder == req.asker.node {
 		return nil
 	}
-	why := byRedirection
-	if hint.Source == coop.Catalogue {
-		why = byCatalogue
+	// A holder on the way needs no detour. If it still has the object, its answer renews the hint.
+	if slices.Contains(toSource, hint.Holder) {
+		p.know(func(k *knowledge, _ time.Time) { k.hints.Forget(idOf(req.key), hint.Holder) })
+		req.searched = true
+		return nil
 	}
+	why := [...]detour{coop.Passing: byRedirection, coop.Catalogue: byCatalogue, coop.Trail: byTrail}[hint.Source]
 	res, err := p.askHolder(req, hint.Holder, why, detourTimeout)
 	if err != nil {
 		p.counters.wrongHints.Add(1)

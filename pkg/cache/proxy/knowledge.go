@@ -5,8 +5,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
 	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/store"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // Schemes says which of the ways of sharing a node takes part in.
@@ -16,6 +19,10 @@ type Schemes struct {
 	Clusters     bool // exchange catalogues with the neighbours
 	Prefetch     bool // have popular objects' updates pushed to the cluster
 	Placement    coop.Placement
+	Discovery    coop.Discovery // when to search for a nearer copy, and to lay a trail to the one fetched
+	TrailHops    int            // how far trails are laid
+	RefreshHits  int            // from how many hits on a changed object is fetched anew; 0 is never
+	Downsample   bool           // keep a smaller version of an evicted image
 }
 
 const (
@@ -32,11 +39,25 @@ type knowledge struct {
 	cluster   *coop.Cluster
 	served    coop.Served
 	documents *coop.Documents
+	trails    *coop.Trails
+	places    coop.Places
+	transfers coop.Transfers
+
+	searches     map[uint32]chan coop.Offer // under way, by number; each holds a request's slot
+	sourcePlaces *simplelru.LRU[netip.Addr, geocast.Position]
+	refreshes    int // that wait for their turn
 
 	noticeDue   bool
 	subscribeAt time.Time
 	subscribed  map[netip.Addr]subscription // by source
 	pushTimer   *time.Timer
+}
+
+func (k *knowledge) init(self netip.Addr, fixedTTL time.Duration) {
+	k.hints, k.served, k.places, k.documents = coop.NewHints(self), coop.NewServed(), coop.NewPlaces(), coop.NewDocuments(fixedTTL)
+	k.cluster, k.trails = coop.NewCluster(self, k.hints), coop.NewTrails(k.hints)
+	k.subscribed, k.searches = map[netip.Addr]subscription{}, map[uint32]chan coop.Offer{}
+	k.sourcePlaces, _ = simplelru.NewLRU[netip.Addr, geocast.Position](maxSources, nil) // fails only for a size below 1
 }
 
 func idOf(key string) coop.ID { return shorten(store.IDOf(key)) }
@@ -49,41 +70,78 @@ func (p *Proxy) know(f func(k *knowledge, now time.Time)) {
 	k.Lock()
 	defer k.Unlock()
 	now := time.Now()
-	if f(k, now); p.schemes.Clusters && !k.noticeDue && k.cluster.HasNews(now) {
+	if f(k, now); !k.noticeDue && (p.schemes.Clusters && k.cluster.HasNews(now) || k.trails.HasNews()) {
 		k.noticeDue = true
 		time.AfterFunc(noticeDelay, p.sendNotice)
 	}
 }
 
 func (p *Proxy) sendNotice() {
-	var payload []byte
-	p.know(func(k *knowledge, now time.Time) { payload, k.noticeDue = k.cluster.Notice(now), false })
-	if payload != nil && p.serving.Err() == nil {
-		p.mesh.Broadcast(payload)
+	var notice, marks []byte
+	p.know(func(k *knowledge, now time.Time) {
+		notice, marks, k.noticeDue = k.cluster.Notice(now), k.trails.Marks(), false
+	})
+	if notice != nil && p.serving.Err() == nil {
+		p.mesh.Broadcast(notice)
+	}
+	if marks != nil && p.serving.Err() == nil {
+		_ = p.mesh.Sweep(geocast.Position{}, p.schemes.TrailHops, 0, marks) // a lost mark costs a hint
 	}
 }
 
-// Hear takes a neighbour's broadcast. It does not block.
-func (p *Proxy) Hear(from netip.Addr, payload []byte) {
-	if !p.schemes.Clusters {
+// Hear takes another cache's datagram, and the way back to that node. It does not block.
+func (p *Proxy) Hear(back []netip.Addr, payload []byte) {
+	if len(back) == 0 || len(payload) == 0 {
 		return
 	}
-	p.know(func(k *knowledge, now time.Time) {
-		if k.cluster.Hear(now, from, payload) != nil {
-			p.counters.badMessages.Add(1)
+	var err error
+	switch from := back[len(back)-1]; payload[0] {
+	case coop.OfferKind:
+		err = p.hearOffer(from, payload)
+	case coop.QueryKind:
+		var query coop.Query
+		if query, err = coop.DecodeQuery(payload); err == nil {
+			p.spawn(func() { p.answerQuery(query, back) })
 		}
-	})
+	case coop.ReportKind:
+		var changes []coop.Change
+		if changes, err = coop.DecodeReport(payload); err == nil {
+			p.spawn(func() { p.hearChanges(changes) })
+		}
+	case coop.MarksKind:
+		p.know(func(k *knowledge, now time.Time) { err = k.trails.Hear(now, from, len(back), payload) })
+	default:
+		if p.schemes.Clusters {
+			p.know(func(k *knowledge, now time.Time) { err = k.cluster.Hear(now, from, payload) })
+		}
+	}
+	if err != nil {
+		p.counters.badMessages.Add(1)
+	}
+}
+
+func (p *Proxy) nearestHint(id coop.ID, within int) (hint coop.Hint, found bool) {
+	p.standing() // which clears the trails of a node whose links are weak
+	p.know(func(k *knowledge, now time.Time) { hint, found = k.hints.Nearest(now, id, within) })
+	return hint, found
 }
 
 func (p *Proxy) gone(id store.ID) {
-	p.know(func(k *knowledge, now time.Time) { k.cluster.Dropped(now, shorten(id)) })
+	p.know(func(k *knowledge, now time.Time) {
+		k.cluster.Dropped(now, shorten(id))
+		k.trails.Evicted(now, shorten(id))
+	})
 }
 
-func (p *Proxy) announce(meta *store.Meta) {
+// announce tells the cluster of a stored object, and lays a trail to it if asked to.
+func (p *Proxy) announce(meta *store.Meta, trail bool) {
 	stay := p.store.Usage().Stay
 	if left := meta.Policy.Lifetime - meta.AgeNow().Duration; left > 0 {
 		p.know(func(k *knowledge, now time.Time) {
-			k.cluster.Stored(now, idOf(meta.Key), coop.Expiry(now, left, stay).Sub(now))
+			lasts := coop.Expiry(now, left, stay).Sub(now)
+			if k.cluster.Stored(now, idOf(meta.Key), lasts); trail {
+				k.trails.Lay(now, idOf(meta.Key), lasts)
+			}
 		})
 	}
 }
@@ -138,7 +196,9 @@ func (p *Proxy) standing() Standing {
 	recent := p.recentStanding.Load()
 	if recent == nil || time.Since(recent.at) > time.Second {
 		recent = &recentStanding{p.mesh.Standing(), time.Now()}
-		p.recentStanding.Store(recent)
+		if p.recentStanding.Store(recent); recent.Stability < coop.WeakStability {
+			p.know(func(k *knowledge, _ time.Time) { k.hints.ForgetTrails() })
+		}
 	}
 	return recent.Standing
 }

@@ -4,6 +4,7 @@ import (
 	"io"
 	"net/http"
 
+	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
 )
@@ -57,6 +58,13 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 		req.status.forwarded = "bypass"
 		return nil, nil
 	}
+	if req.vouched != (coop.Version{}) {
+		if versionOf(stored.Header) == req.vouched {
+			return p.hit(req, stored), nil
+		}
+		stored.Close()
+		return nil, nil
+	}
 	age := stored.AgeNow()
 	switch stored.Policy.Judge(req.demand, age) {
 	case rules.ServeAndValidate:
@@ -82,6 +90,8 @@ func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
 		detail, hits = "local", &p.counters.localHits
 	case req.detour == byCatalogue:
 		detail, hits = string(byCatalogue), &p.counters.clusterHits
+	case req.detour == byTrail:
+		detail, hits = string(byTrail), &p.counters.trailHits
 	case req.detour.active():
 		detail, hits = string(byRedirection), &p.counters.redirectionHits
 	}
@@ -107,7 +117,11 @@ func (p *Proxy) fallBack(req *request, stored *store.Object, err error) (*http.R
 	if stored != nil && mayStandIn && kind.upstream() && stored.Policy.FallsBack(req.demand, stored.AgeNow(), why) {
 		return p.finish(req, p.hit(req, stored)), nil
 	}
-	stored.Close()
+	if stored.Close(); req.from != peer && kind.upstream() {
+		if res := p.fromReduced(req, &why); res != nil {
+			return p.finish(req, res), nil
+		}
+	}
 	return nil, err
 }
 
@@ -138,7 +152,7 @@ func (p *Proxy) passOn(req *request) (*http.Response, error) {
 // invalidate forgets an object, stored or on its way, and returns how many variants were stored.
 func (p *Proxy) invalidate(key string) int {
 	p.flights.outdate(key)
-	return p.store.Remove(key)
+	return p.store.Remove(key) + p.dropReduced(key)
 }
 
 // validateLater brings a stale response up to date without making anyone wait (RFC 5861, 3).
@@ -169,6 +183,7 @@ func (p *Proxy) fetchInto(req *request) {
 func (p *Proxy) finish(req *request, res *http.Response) *http.Response {
 	if req.from == peer {
 		p.nameHolder(req, res)
+		p.notePlace(req, res)
 	}
 	if req.from != peer {
 		removeMeshFields(res.Header)

@@ -83,11 +83,11 @@ func (p *Proxy) serveMessageFromPeer(w http.ResponseWriter, req *request) {
 func (p *Proxy) obey(sender netip.Addr, what message, items []string) bool {
 	switch what {
 	case invalidateMessage:
-		p.report(items...)
+		p.obeyReport(items...)
 	case pushMessage:
 		for _, key := range items {
 			p.counters.pushes.Add(1)
-			p.prefetch(key, "")
+			p.prefetch(key)
 		}
 	case subscribeMessage:
 		var ids []coop.ID

@@ -109,7 +109,7 @@ func (p *Proxy) keeps(req *request, res *http.Response, meta *store.Meta, replac
 // nameHolder tells the node before this one where the nearest copy on this side is.
 func (p *Proxy) nameHolder(req *request, res *http.Response) {
 	h := parseHolder(res.Header.Get(holderField))
-	if req.status.hit || req.status.stored || req.status.forwardedStatus == http.StatusNotModified && res.StatusCode != http.StatusNotModified {
+	if req.status.hit && !req.status.reduced || req.status.stored || req.status.forwardedStatus == http.StatusNotModified && res.StatusCode != http.StatusNotModified {
 		h = p.asHolder(req)
 	}
 	if res.Header.Del(holderField); h.node.IsValid() && p.schemes.Interception {

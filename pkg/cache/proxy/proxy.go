@@ -20,11 +20,11 @@ import (
 
 	lru "github.com/hashicorp/golang-lru/v2"
 
-	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/gateway"
 	"github.com/manetd/manetd/pkg/cache/publish"
 	"github.com/manetd/manetd/pkg/cache/rules"
 	"github.com/manetd/manetd/pkg/cache/store"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 const (
@@ -49,6 +49,14 @@ type Mesh interface {
 	Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool)
 	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
 	Broadcast(payload []byte)
+	// Post gives them to Hear on the last node of a way that starts at the next hop. A node alone is reached by any route.
+	Post(way []netip.Addr, payload []byte)
+	// Geocast gives them, perhaps, to Hear on each node in an area.
+	Geocast(area geocast.Circle, payload []byte)
+	// Sweep gives them, perhaps, to Hear on each node within so many hops, and in the zone towards a place if that is one.
+	Sweep(towards geocast.Position, hops, widening int, payload []byte) error
+	// Position returns where the node is, if it knows.
+	Position() geocast.Position
 	// Standing says how the node fares now.
 	Standing() Standing
 }
@@ -89,6 +97,7 @@ type Proxy struct {
 	flights        *flights
 	schemes        Schemes
 	knowledge      knowledge
+	shrinking      shrinking
 	recentStanding atomic.Pointer[recentStanding]
 	watcher        *publish.Watcher // nil without a folder, or if it cannot be watched
 	written        *lru.Cache[string, struct{}]
@@ -115,10 +124,11 @@ func New(cfg Config) *Proxy {
 	p.serving, p.stop = context.WithCancel(context.Background())
 	p.flights = newFlights(p.serving)
 	p.written, _ = lru.New[string, struct{}](maxWritten) // fails only for a size below 1
-	k := &p.knowledge
-	k.hints, k.served, k.documents = coop.NewHints(p.address), coop.NewServed(), coop.NewDocuments(cfg.FixedTTL)
-	k.cluster, k.subscribed = coop.NewCluster(p.address, k.hints), map[netip.Addr]subscription{}
-	cfg.Store.Gone = p.gone
+	p.knowledge.init(p.address, cfg.FixedTTL)
+	if cfg.Store.Gone = p.gone; p.schemes.Downsample {
+		p.shrinking.queue, p.shrinking.wanted = make(chan *store.Object, maxToShrink), map[*store.Object]bool{}
+		cfg.Store.Rescue, cfg.Store.Worthwhile = p.shrinking.rescue, shrinkable
+	}
 	p.store = store.Open(cfg.Store)
 	if p.folder != "" {
 		var err error
@@ -132,8 +142,14 @@ func New(cfg Config) *Proxy {
 // Store returns the proxy's store.
 func (p *Proxy) Store() *store.Store { return p.store }
 
-// Purge drops what is stored or on its way under a key, and returns how many variants were stored.
-func (p *Proxy) Purge(key string) int { return p.invalidate(key) }
+// Purge drops what is stored or on its way under a key, or with "" all that is stored, and returns how many objects that was.
+func (p *Proxy) Purge(key string) int {
+	if key == "" {
+		p.shrinking.cancel("")
+		return p.store.Clear()
+	}
+	return p.invalidate(key)
+}
 
 func (p *Proxy) takeSlot() bool {
 	select {
@@ -198,6 +214,9 @@ func (p *Proxy) serveHit(w http.ResponseWriter, req *request) bool {
 		return false
 	}
 	res, stored := p.fromStore(req)
+	if res == nil && stored == nil && savesData(req) && (req.from != peer || p.schemes.Interception) {
+		res = p.fromReduced(req, nil)
+	}
 	if stored.Close(); res != nil {
 		send(w, p.finish(req, res))
 	}

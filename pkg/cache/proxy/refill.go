@@ -71,7 +71,9 @@ func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Re
 		res.Body.Close()
 		res = p.hit(req, stored)
 	default:
-		p.reconsider(req, stored, res, age)
+		if p.reconsider(req, stored, res, age); p.schemes.Downsample && rules.Supersedes(res.StatusCode) && res.StatusCode != http.StatusNonAuthoritativeInfo {
+			p.dropReduced(req.key)
+		}
 		stored.Close()
 		res.Body = p.resumable(ask, res)
 		if meta := p.storable(req, res, age); meta != nil && f.current() {
@@ -121,7 +123,7 @@ func (p *Proxy) freshen(req *request, stored *store.Object, update http.Header, 
 	if meta.Variant == stored.Variant && update.Get(noStoreField) == "" && rules.Storable(req.Header, req.demand, merged, meta.Policy) {
 		stored.Use()
 		stored.Amend(meta)
-		p.announce(meta)
+		p.announce(meta, false)
 		return
 	}
 	stored.Drop()
@@ -169,18 +171,24 @@ func newMeta(req *request, status int, header http.Header, age time.Duration) *s
 func (p *Proxy) takeOff(req *request, seat *seat, meta *store.Meta, res *http.Response, replaces bool) *http.Response {
 	f := seat.flight
 	var writer *store.Writer
-	if keep, hops := p.keeps(req, res, meta, replaces); keep {
+	keep, hops := p.keeps(req, res, meta, replaces)
+	if keep {
 		if writer, _ = p.store.Create(meta, res.ContentLength); writer != nil { // without one, the body is still shared
 			writer.Hops = uint8(min(hops, coop.MaxHops))
 		}
 	}
 	req.status.stored = writer != nil
 	f.start(meta, res.ContentLength, writer)
-	body := res.Body
+	body, size, host, began := res.Body, res.ContentLength, req.Host, time.Now()
+	own := req.from != peer && !p.isSource(req) && meta.Status == http.StatusOK && size >= 0
+	trail := own && p.schemes.Discovery.Searches(size, len(p.wayToSource(req)))
 	p.background.Go(func() {
 		if f.pump(body) {
 			p.counters.stored.Add(1)
-			p.announce(meta)
+			p.announce(meta, trail)
+		}
+		if own {
+			p.know(func(k *knowledge, _ time.Time) { k.transfers.Note(host, size, hops, time.Since(began)) })
 		}
 	})
 	return p.mendable(req, answer(req, res.StatusCode, res.Header, res.ContentLength, seat))

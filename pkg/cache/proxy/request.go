@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"encoding/hex"
 	"io"
 	"net/http"
 	"net/netip"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/cache/rules"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 // Fields that nodes use among themselves. None is taken from, or shown to, a client or an origin.
@@ -23,6 +25,8 @@ const (
 	keeperField  = fieldPrefix + "Keeper"   // request: the head that is to keep it for the requester
 	headField    = fieldPrefix + "Head"     // request: the head of the requester's cluster
 	handoffField = fieldPrefix + "Handoff"  // request: it is for the rest of a broken transfer
+	atField      = fieldPrefix + "At"       // request: where the requester is
+	versionField = fieldPrefix + "Version"  // request: the one that the publisher has vouched for
 	holderField  = fieldPrefix + "Holder"   // response: the nearest node behind it that has it
 	typeField    = fieldPrefix + "Type"     // 304: its Content-Type, which net/http would drop
 	noStoreField = fieldPrefix + "No-Store" // response: not to be stored, whatever its other fields say
@@ -49,6 +53,9 @@ type request struct {
 	sender              netip.Addr   // the peer
 	detour              detour
 	handoff             bool
+	searched            bool             // no search for a nearer copy is left to make
+	at                  geocast.Position // of the requester
+	vouched             coop.Version     // the only one that will do, however old
 	head, keeper        netip.Addr
 	asker, nearestAsker holder // as the peer named it, and as the next node is told
 	place               coop.Place
@@ -77,6 +84,8 @@ func (p *Proxy) parse(req *request) (err error) {
 			return err
 		}
 		req.readPeerFields()
+	} else if req.site != "" && req.demand.Read && !req.demand.Personal {
+		req.at = p.mesh.Position()
 	}
 	if rules.PassedThrough(req.Header, p.pseudonym) || slices.Contains(req.onward, p.address) {
 		return faultf(loop, "the request would pass through %s twice", p.name)
@@ -90,6 +99,12 @@ func (req *request) readPeerFields() {
 	req.detour, req.asker, req.handoff = detour(h.Get(detourField)), parseHolder(h.Get(askerField)), h.Get(handoffField) != ""
 	req.head, _ = netip.ParseAddr(h.Get(headField))
 	req.keeper, _ = netip.ParseAddr(h.Get(keeperField))
+	if field := h.Get(atField); field != "" {
+		req.at, _ = geocast.ParsePosition(field)
+	}
+	if req.detour == byTrail {
+		req.vouched = parseVersion(h.Get(versionField))
+	}
 	// A detour must not wait for a fetch, nor be waited for: that could make a circle.
 	req.demand.OnlyIfCached = req.demand.OnlyIfCached || req.detour.active()
 }
@@ -105,6 +120,8 @@ func (req *request) writePeerFields(h http.Header) {
 	set(keeperField, req.keeper.IsValid(), req.keeper.String())
 	set(headField, req.head.IsValid() && !req.detour.active(), req.head.String())
 	set(handoffField, req.handoff, "1")
+	set(atField, req.at.IsValid(), req.at.String())
+	set(versionField, req.vouched != coop.Version{}, hex.EncodeToString(req.vouched[:]))
 }
 
 // rawTarget works from the request line, because net/url re-encodes paths.

@@ -29,6 +29,9 @@ func (p *Proxy) Serve(ctx context.Context, users, peers net.Listener) error {
 	if p.watcher != nil {
 		p.background.Go(func() { p.watcher.Run(p.serving, p.checkFolder) })
 	}
+	if p.schemes.Downsample {
+		p.background.Go(func() { p.shrinkEvicted(p.serving) })
+	}
 	run := func(server *http.Server, listener net.Listener) {
 		context.AfterFunc(ctx, func() { _ = server.Close() })
 		group.Go(func() error {

@@ -96,6 +96,12 @@ func (p *Proxy) sendTo(req *request, source netip.Addr) (*http.Response, error) 
 	if err != nil {
 		return nil, unreachable(source, err)
 	}
+	if !req.searched && p.searchable(req, len(route)-1) {
+		req.searched = true
+		if res := p.discover(req, route[1:]); res != nil {
+			return res, nil
+		}
+	}
 	if len(route) > 2 && !req.direct() {
 		if req.from != peer && req.keeper.IsValid() && !slices.Contains(route, req.keeper) {
 			route = []netip.Addr{p.address, req.keeper, source} // the head finds its own way on

@@ -27,6 +27,7 @@ type cacheStatus struct {
 	forwarded         string        // why the store did not answer
 	forwardedStatus   int
 	stored, collapsed bool
+	reduced           bool // the body is a smaller version of the image
 	detail            string
 }
 
@@ -43,6 +44,9 @@ func (s cacheStatus) String() string {
 	}
 	if s.collapsed {
 		text += "; collapsed"
+	}
+	if s.reduced {
+		text += "; manetd-reduced"
 	}
 	if s.detail != "" {
 		text += "; detail=" + s.detail
@@ -74,30 +78,36 @@ type counters struct {
 	wrongHints, objectSearches, invalidated, pushes, badMessages                         atomic.Uint64
 	requests, localHits, interceptionHits, forwarded, stored, tunnels, forbidden, failed atomic.Uint64
 	validated, collapsed, resumed, redirectionHits, clusterHits                          atomic.Uint64
+	trailHits, discoveries, geocastReports, refreshed, shrunk                            atomic.Uint64
 }
 
 // Counters reports what the proxy has done since it started.
 func (p *Proxy) Counters() map[string]uint64 {
 	c := &p.counters
 	return map[string]uint64{
-		"requests":          c.requests.Load(),
-		"hits_local":        c.localHits.Load(),
-		"hits_interception": c.interceptionHits.Load(),
-		"hits_redirection":  c.redirectionHits.Load(),
-		"hits_cluster":      c.clusterHits.Load(),
-		"wrong_hints":       c.wrongHints.Load(),
-		"object_searches":   c.objectSearches.Load(),
-		"invalidated":       c.invalidated.Load(),
-		"pushes_received":   c.pushes.Load(),
-		"bad_messages":      c.badMessages.Load(),
-		"forwarded":         c.forwarded.Load(),
-		"stored":            c.stored.Load(),
-		"tunnels":           c.tunnels.Load(),
-		"forbidden":         c.forbidden.Load(),
-		"failed":            c.failed.Load(),
-		"validated":         c.validated.Load(),
-		"collapsed":         c.collapsed.Load(),
-		"resumed":           c.resumed.Load(),
-		"source_searches":   p.sources.searches.Load(),
+		"requests":               c.requests.Load(),
+		"hits_local":             c.localHits.Load(),
+		"hits_interception":      c.interceptionHits.Load(),
+		"hits_redirection":       c.redirectionHits.Load(),
+		"hits_cluster":           c.clusterHits.Load(),
+		"hits_trail":             c.trailHits.Load(),
+		"object_discoveries":     c.discoveries.Load(),
+		"invalidated_by_geocast": c.geocastReports.Load(),
+		"refreshed":              c.refreshed.Load(),
+		"images_shrunk":          c.shrunk.Load(),
+		"wrong_hints":            c.wrongHints.Load(),
+		"object_searches":        c.objectSearches.Load(),
+		"invalidated":            c.invalidated.Load(),
+		"pushes_received":        c.pushes.Load(),
+		"bad_messages":           c.badMessages.Load(),
+		"forwarded":              c.forwarded.Load(),
+		"stored":                 c.stored.Load(),
+		"tunnels":                c.tunnels.Load(),
+		"forbidden":              c.forbidden.Load(),
+		"failed":                 c.failed.Load(),
+		"validated":              c.validated.Load(),
+		"collapsed":              c.collapsed.Load(),
+		"resumed":                c.resumed.Load(),
+		"source_searches":        p.sources.searches.Load(),
 	}
 }

@@ -83,3 +83,8 @@ func Supersedes(status int) bool {
 	return status < http.StatusBadRequest && status != http.StatusNotModified && status != http.StatusPartialContent ||
 		status == http.StatusNotFound || status == http.StatusGone
 }
+
+// Conditional reports whether the sender of a request has a copy that may do.
+func Conditional(request http.Header) bool {
+	return hasAny(request, "If-None-Match", "If-Modified-Since")
+}

@@ -57,6 +57,27 @@ func (s *Store) Get(key string, request http.Header) (*Object, error) {
 	return nil, ErrNotFound
 }
 
+// Peek describes the newest response under an ID, or returns nil. Its body cannot be read, and it counts as no use.
+func (s *Store) Peek(id ID) *Object {
+	s.mu.Lock()
+	variants := slices.Clone(s.index[id])
+	s.mu.Unlock()
+	for _, e := range variants {
+		if o, err := s.open(e, false); err == nil {
+			o.Close()
+			return o
+		}
+	}
+	return nil
+}
+
+// Hits returns how often the object has been used since it was stored.
+func (o *Object) Hits() int {
+	o.store.mu.Lock()
+	defer o.store.mu.Unlock()
+	return int(o.entry.hits) - 1
+}
+
 // All yields each object, the most recently used first. It counts as no use.
 func (s *Store) All() iter.Seq[*Object] {
 	return func(yield func(*Object) bool) {
@@ -113,24 +134,39 @@ func (o *Object) openFile() (amended bool, err error) {
 	return e.amended, err
 }
 
-func (o *Object) load(amended, withBody bool) error {
-	s, e := o.store, o.entry
-	meta, l, err := readHead(o.file)
+// readHeads checks an object's file, and returns its newest head.
+func (s *Store) readHeads(e *entry, file *os.File, amended bool) (*loaded, error) {
+	meta, l, err := readHead(file)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if info, err := o.file.Stat(); err != nil || info.Size() != l.fileSize() || IDOf(meta.Key) != e.id || meta.Variant != e.variant {
-		return fmt.Errorf("%w: wrong length or name", ErrDamaged)
+	if info, err := file.Stat(); err != nil || info.Size() != l.fileSize() || IDOf(meta.Key) != e.id || meta.Variant != e.variant {
+		return nil, fmt.Errorf("%w: wrong length or name", ErrDamaged)
 	}
 	if amended {
-		if meta, err = readNewerHead(s.path(e, headSuffix), l); err != nil {
-			return err
-		}
+		meta, err = readNewerHead(s.path(e, headSuffix), l)
 	}
-	if o.loaded = (&loaded{meta: meta, layout: l}); !withBody {
-		return nil
+	return &loaded{meta: meta, layout: l}, err
+}
+
+func (s *Store) rescueLocked(e *entry) {
+	file, err := os.Open(s.objectPathLocked(e))
+	if err != nil {
+		return
 	}
-	if l.bodySize > 0 && l.bodySize <= BlockSize {
+	if l, err := s.readHeads(e, file, e.amended); err == nil && s.config.Worthwhile(l.meta, l.layout.bodySize) {
+		s.config.Rescue(&Object{Meta: l.meta, Size: l.layout.bodySize, store: s, entry: e, loaded: l, file: file})
+	} else {
+		_ = file.Close()
+	}
+}
+
+func (o *Object) load(amended, withBody bool) (err error) {
+	s, e := o.store, o.entry
+	if o.loaded, err = s.readHeads(e, o.file, amended); err != nil || !withBody {
+		return err
+	}
+	if l := o.loaded.layout; l.bodySize > 0 && l.bodySize <= BlockSize {
 		if o.loaded.body, err = l.readBlock(o.file, 0, l.bodySize, make([]byte, l.bodySize+checksumSize)); err != nil {
 			return err
 		}

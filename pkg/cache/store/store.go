@@ -39,6 +39,10 @@ type Config struct {
 	Replacement Replacement // LRU if empty
 	// Gone, if set, hears of each ID whose last variant has left. It must not call the store.
 	Gone func(ID)
+	// Rescue, if set, takes over the objects that are evicted for their bytes and that
+	// Worthwhile picks. They can still be read. Neither function may call the store.
+	Rescue     func(*Object)
+	Worthwhile func(meta *Meta, size int64) bool
 }
 
 // Usage is a snapshot of a store.
@@ -181,11 +185,13 @@ func (s *Store) insertLocked(e *entry) {
 }
 
 func (s *Store) evictLocked() {
-	over := func() bool {
-		return s.usage.Bytes+s.reserved > s.config.MaxBytes || s.config.MaxObjects > 0 && s.usage.Objects > s.config.MaxObjects
-	}
-	for over() && s.ranking.Len() > 0 {
-		s.dropLocked(s.ranking.victim())
+	tooMany := func() bool { return s.config.MaxObjects > 0 && s.usage.Objects > s.config.MaxObjects }
+	for (s.usage.Bytes+s.reserved > s.config.MaxBytes || tooMany()) && s.ranking.Len() > 0 {
+		victim := s.ranking.victim()
+		if s.config.Rescue != nil && !tooMany() {
+			s.rescueLocked(victim)
+		}
+		s.dropLocked(victim)
 		s.usage.Stay = s.ranking.stay
 		s.usage.Evictions++
 	}

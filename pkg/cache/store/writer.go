@@ -86,6 +86,16 @@ func (w *Writer) Append(block []byte) error {
 	return w.fail(err)
 }
 
+// WriteAll appends a whole body, and commits it.
+func (w *Writer) WriteAll(body []byte) error {
+	for block := range slices.Chunk(body, BlockSize) {
+		if err := w.Append(block); err != nil {
+			return err
+		}
+	}
+	return w.Commit()
+}
+
 // Block returns a block of this size that has been appended.
 func (w *Writer) Block(number, size int64, buffer *Buffer) ([]byte, error) {
 	return w.layout.readBlock(w.file, number, size, buffer[:])

@@ -1,0 +1,44 @@
+package config
+
+import (
+	"errors"
+	"strconv"
+	"strings"
+
+	"github.com/manetd/manetd/pkg/geocast"
+)
+
+// position also takes a file's list of two numbers.
+func position(field *geocast.Position) value {
+	v := single(field, func(text string) (geocast.Position, error) {
+		if text == "" {
+			return geocast.Position{}, nil
+		}
+		return geocast.ParsePosition(text)
+	}, geocast.Position.String)
+	set := v.set
+	v.set = func(texts []string) error { return set([]string{strings.Join(texts, " ")}) }
+	return v
+}
+
+// ParseMetres reads a distance from 1 m to 100 km: "200", "200 m" or "1.5km".
+func ParseMetres(text string) (float64, error) {
+	number, inKilometres := strings.CutSuffix(strings.ToLower(strings.TrimSpace(text)), "km")
+	metres, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(number, "m")), 64)
+	if inKilometres {
+		metres *= 1000
+	}
+	if err != nil || !(metres >= 1 && metres <= geocast.MaxRadius) {
+		return 0, errors.New("want metres from 1 to 100000, such as 200 or 1.5km")
+	}
+	return metres, nil
+}
+
+func parseRadioRange(text string) (float64, error) {
+	if metres, err := ParseMetres(text); err == nil && metres <= 50_000 {
+		return metres, nil
+	}
+	return 0, errors.New("want metres from 1 to 50000, such as 100 or 1.5km")
+}
+
+func formatMetres(metres float64) string { return strconv.FormatFloat(metres, 'f', -1, 64) + "m" }
