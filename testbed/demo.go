@@ -39,22 +39,21 @@ const (
 	fileSize  = 4_000_000
 )
 
-func demoLinks() []lab.Link {
-	return slices.Concat(lab.Path(1, 2, 3, 5, 6), lab.Path(2, 4, 5))
-}
-
 func demoCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "demo",
-		Short: "Watch six nodes find a route, share a download and survive a broken link",
-		Args:  cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := lab.Enter("go run ./testbed demo"); err != nil {
-				return err
-			}
-			return runDemo(cmd.Context(), cmd.OutOrStdout())
-		},
+	cmd := &cobra.Command{Use: "demo", Short: "Watch six nodes find a route, share a download and survive a broken link", Args: cobra.NoArgs}
+	stays := cmd.Flags().Bool("stay", false, "keep a larger mesh running instead, with a page on which to break it")
+	port := cmd.Flags().Uint16("port", 3181, "the `PORT` of that page; 0 takes a free one")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		manetd, err := enterLab(cmd)
+		switch {
+		case err != nil:
+			return err
+		case *stays:
+			return stay(cmd.Context(), cmd.OutOrStdout(), manetd, *port)
+		}
+		return runDemo(cmd.Context(), cmd.OutOrStdout(), manetd)
 	}
+	return cmd
 }
 
 // demo tells a story in steps. Each does something to the mesh, checks what
@@ -69,13 +68,9 @@ type demo struct {
 	file    []byte
 }
 
-func runDemo(ctx context.Context, out io.Writer) (err error) {
-	d := &demo{out: out, daemons: make(map[int]*lab.Daemon)}
-	fmt.Fprintln(out, "Building manetd...")
-	if d.manetd, err = lab.Build(ctx, os.TempDir()); err != nil {
-		return err
-	}
-	if d.lab, err = lab.New(demoNodes, demoLinks()); err != nil {
+func runDemo(ctx context.Context, out io.Writer, manetd lab.Manetd) (err error) {
+	d := &demo{out: out, manetd: manetd, daemons: make(map[int]*lab.Daemon)}
+	if d.lab, err = lab.New(demoNodes, lab.Diamond()); err != nil {
 		return err
 	}
 	defer d.lab.Close()
@@ -103,7 +98,7 @@ func runDemo(ctx context.Context, out io.Writer) (err error) {
 			return fmt.Errorf("step %d failed: %w", i+1, err)
 		}
 	}
-	fmt.Fprintln(out, "\nAll steps passed. The figures are from this run, over veth pairs: radios are slower.")
+	fmt.Fprintln(out, "\nAll steps passed. The figures are from this run, over veth pairs: radios are slower.\nTo break a larger mesh yourself: go run ./testbed demo --stay")
 	return nil
 }
 

@@ -6,8 +6,6 @@ import (
 	"os"
 	"reflect"
 	"runtime/pprof"
-	"strconv"
-	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -63,7 +61,7 @@ func (r *simRun) run(out, progress io.Writer) error {
 	s.Flows, s.PacketRate, s.Payload = r.flows, r.packets, r.payload
 	s.Routing.Config.Cache, s.Routing.Backups = r.cache, r.backups
 	if r.movementFile != "" {
-		s.Trace, err = readMovement(r.movementFile)
+		s.Trace, err = movement.ReadFile(r.movementFile)
 	} else {
 		s.Waypoint, err = r.waypoint()
 	}
@@ -90,29 +88,14 @@ func (r *simRun) run(out, progress io.Writer) error {
 }
 
 func (r *simRun) waypoint() (movement.WaypointConfig, error) {
-	first, second, _ := strings.Cut(strings.ReplaceAll(strings.ToLower(r.field), "×", "x"), "x")
-	width, widthErr := strconv.ParseFloat(strings.TrimSpace(first), 64)
-	height, heightErr := strconv.ParseFloat(strings.TrimSpace(second), 64)
-	if widthErr != nil || heightErr != nil {
-		return movement.WaypointConfig{}, fmt.Errorf("field: got %q, want metres such as 1500x1000", r.field)
+	width, height, err := movement.ParseField(r.field)
+	if err != nil {
+		return movement.WaypointConfig{}, err
 	}
 	return movement.WaypointConfig{
 		Nodes: r.nodes, Width: width, Height: height,
 		MinSpeed: r.speed - r.speed/10, MaxSpeed: r.speed + r.speed/10, Pause: time.Duration(r.pause) * time.Second,
 	}, nil
-}
-
-func readMovement(path string) (*movement.Trace, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	trace, err := movement.ReadNS2(file)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return trace, nil
 }
 
 func printRun(out io.Writer, results []sim.Result) error {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,10 +13,7 @@ func webCommand() *cobra.Command {
 	web := &cobra.Command{Use: "web", Short: "Measure the cache beside Squid, and print Markdown tables"}
 	add := func(name, summary string, run func(*cobra.Command, lab.Manetd) error) *cobra.Command {
 		cmd := &cobra.Command{Use: name, Short: summary, Args: cobra.NoArgs, RunE: func(cmd *cobra.Command, _ []string) error {
-			if err := lab.Enter("go run ./testbed web " + name); err != nil {
-				return err
-			}
-			manetd, err := lab.Build(cmd.Context(), os.TempDir())
+			manetd, err := enterLab(cmd)
 			if err != nil {
 				return err
 			}

@@ -11,6 +11,8 @@ import (
 	"github.com/manetd/manetd/internal/control"
 )
 
+const listeningNote = "Listening; Ctrl-C ends it."
+
 // newFollower returns a command that prints a line for each item of a stream, until it is stopped.
 func newFollower[T any](name, summary string, stream control.Stream[T], withRecent bool, describe func(T) string) *cobra.Command {
 	cmd := &cobra.Command{Use: name, Short: summary, Args: rejectArguments}
@@ -25,10 +27,10 @@ func newFollower[T any](name, summary string, stream control.Stream[T], withRece
 	}
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return follow(cmd, stream, func(recent []T) (err error) {
+			cmd.PrintErrln(listeningNote)
 			for i := 0; withRecent && i < len(recent) && err == nil; i++ {
 				err = show(recent[i])
 			}
-			cmd.PrintErrln("Listening; Ctrl-C ends it.")
 			return err
 		}, show)
 	}

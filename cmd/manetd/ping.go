@@ -8,7 +8,6 @@ import (
 	"net/netip"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -128,10 +127,6 @@ func (p *pinger) showRoute(path []netip.Addr) {
 	if p.path != nil {
 		title = "New route"
 	}
-	hops := make([]string, len(path))
-	for i, hop := range path {
-		hops[i] = hop.String()
-	}
 	p.path = path
-	fmt.Fprintf(p.out, "%s: %s\n", title, strings.Join(hops, " > "))
+	fmt.Fprintf(p.out, "%s: %s\n", title, describePath(path))
 }

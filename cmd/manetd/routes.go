@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,11 +30,15 @@ func describeRoutes(routes []control.Route) string {
 	})
 	rows := table{{"DESTINATION", "KIND", "HOPS", "PATH"}}
 	for _, route := range routes {
-		var path []string
-		for _, address := range route.Path {
-			path = append(path, address.String())
-		}
-		rows.add(route.Destination.String(), route.Kind, strconv.Itoa(len(path)-1), strings.Join(path, " > "))
+		rows.add(route.Destination.String(), route.Kind, strconv.Itoa(len(route.Path)-1), describePath(route.Path))
 	}
 	return rows.String()
+}
+
+func describePath(path []netip.Addr) string {
+	hops := make([]string, len(path))
+	for i, hop := range path {
+		hops[i] = hop.String()
+	}
+	return strings.Join(hops, " > ")
 }

@@ -38,6 +38,7 @@ type Config struct {
 	Proxy          netip.AddrPort
 	ProxyAllow     []netip.Prefix // who may use the proxy besides this machine
 	ProxyIntercept bool           // redirect their port 80 into it
+	Web            netip.AddrPort // zero for no page
 	Publish        string
 	Mirrors        []cache.Mirror
 	CacheSize      int64 // in bytes; 0 stores nothing
@@ -67,6 +68,7 @@ func Default() Config {
 		StateDir:     "/var/lib/manetd",
 		Socket:       "/run/manetd/control.sock",
 		Proxy:        netip.MustParseAddrPort("127.0.0.1:3128"),
+		Web:          netip.MustParseAddrPort("127.0.0.1:3180"),
 		CacheSize:    256 << 20,
 		Sharing:      cache.DefaultSharing(),
 		GPSDAddress:  netip.MustParseAddrPort("127.0.0.1:2947"),

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -11,9 +10,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+	"github.com/manetd/manetd/internal/textfile"
 )
 
 const (
@@ -31,7 +28,7 @@ func readFile(path string) (entries, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := decodeText(data)
+	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, err
 	}
@@ -47,19 +44,9 @@ func readFile(path string) (entries, error) {
 		err = errors.New("the name does not tell the format; end it in .yaml, .toml or .json")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%w%s", err, noteNoBreakSpace(text))
+		return nil, fmt.Errorf("%w%s", err, textfile.NoteNoBreakSpace(text))
 	}
 	return found, nil
-}
-
-// noteNoBreakSpace points out what comes with text copied from a web page,
-// breaks each of the formats, and cannot be seen in an editor.
-func noteNoBreakSpace(text string) string {
-	before, _, found := strings.Cut(text, "\u00a0")
-	if !found {
-		return ""
-	}
-	return fmt.Sprintf(" (line %d has a no-break space: type a plain one)", 1+strings.Count(before, "\n"))
 }
 
 // readBounded reads the file that the setting with this key names.
@@ -88,34 +75,6 @@ func explainRead(err error, key string) error {
 		return fmt.Errorf("%w; run this with sudo", err)
 	}
 	return fmt.Errorf("%w; check the path in --%s or %s", err, key, variable(key))
-}
-
-// decodeText returns data as UTF-8 with plain line ends. Bytes of a legacy code
-// page become U+FFFD, which does no harm in a comment and is refused in a value.
-func decodeText(data []byte) (string, error) {
-	decoded, err := encodingOf(data).NewDecoder().Bytes(data)
-	if err != nil || bytes.IndexByte(decoded, 0) >= 0 {
-		return "", errors.New("not a text file; save it as plain text in UTF-8")
-	}
-	const dosEndOfFile = "\x1a"
-	text := strings.TrimSuffix(string(decoded), dosEndOfFile)
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n", "\ufeff", "").Replace(text), nil
-}
-
-// encodingOf goes by the byte-order mark, or else by the zeros in the first
-// character, which is ASCII in each of the formats.
-func encodingOf(data []byte) encoding.Encoding {
-	has := func(mark string) bool { return bytes.HasPrefix(data, []byte(mark)) }
-	switch {
-	case has("\xff\xfe\x00\x00"), has("\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
-	case has("\xff\xfe"), bytes.IndexByte(data, 0) == 1:
-		return unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
-	case has("\xfe\xff"), has("\x00"):
-		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
-	default:
-		return unicode.UTF8
-	}
 }
 
 // add records the value that a file gives for the key written there.

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/manetd/manetd/internal/seal"
+	"github.com/manetd/manetd/internal/textfile"
 )
 
 // maxKeys lets a mesh move from one key to the next.
@@ -34,7 +35,7 @@ func parseKeyFile(path string) (keys []seal.Key, err error) {
 	if err != nil {
 		return nil, err
 	}
-	text, err := decodeText(data)
+	text, err := textfile.Decode(data)
 	if err != nil {
 		return nil, err
 	}

@@ -73,6 +73,8 @@ func settings(c *Config) []setting {
 			list(&c.ProxyAllow, parsePrefix, netip.Prefix.String, maxAllowedPrefixes)},
 		{"proxy-intercept", "redirect those devices' port 80 into the proxy, so that they need no setting",
 			toggle(&c.ProxyIntercept)},
+		{"web", "serve the status page, /metrics and /netjson on `ADDR:PORT`, or not with \"off\"",
+			single(&c.Web, parseWebAddress, formatWebAddress)},
 		{"publish", "serve the folder `DIR` as http://NAME.mesh/",
 			single(&c.Publish, parseOptionalPath, verbatim).as(kindPath)},
 		{"mirror", "serve an http or https site as http://NAME.mesh/, given as `NAME=URL` (repeatable)",

@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"net/url"
 	"os"
 	"slices"
@@ -31,6 +32,24 @@ func parseOptionalPath(text string) (string, error) {
 		return "", nil
 	}
 	return parsePath(text)
+}
+
+func parseWebAddress(text string) (netip.AddrPort, error) {
+	if on, err := parseToggle(text); err == nil && !on {
+		return netip.AddrPort{}, nil
+	}
+	address, err := netip.ParseAddrPort(text)
+	if err != nil || address.Port() == 0 {
+		return netip.AddrPort{}, errors.New("want off, or an IP address and a port, such as 127.0.0.1:3180")
+	}
+	return address, nil
+}
+
+func formatWebAddress(address netip.AddrPort) string {
+	if !address.IsValid() {
+		return "off"
+	}
+	return address.String()
 }
 
 func formatMirror(m cache.Mirror) string { return m.Name + "=" + m.URL }

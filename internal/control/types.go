@@ -69,6 +69,7 @@ type CacheStatus struct {
 	Problem string     `json:"problem,omitempty"` // why the store is not working
 	Hints   int        `json:"hints,omitempty"`   // objects that it knows other holders of
 	Head    netip.Addr `json:"head,omitzero"`     // of its cluster
+	Gateway netip.Addr `json:"gateway,omitzero"`  // that the proxy uses
 }
 
 // Route is one way to a destination.

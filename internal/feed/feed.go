@@ -15,6 +15,7 @@ var ErrFellBehind = errors.New("the output was not read in time, and more came t
 // A Feed keeps its latest items. It is safe for concurrent use.
 type Feed[T any] struct {
 	kept, backlog int
+	lossy         bool
 	followed      atomic.Bool
 
 	mu        sync.Mutex
@@ -25,6 +26,13 @@ type Feed[T any] struct {
 // New returns a feed that remembers kept items, and lets backlog wait for each follower.
 func New[T any](kept, backlog int) *Feed[T] {
 	return &Feed[T]{kept: kept, backlog: backlog, followers: map[chan T]struct{}{}}
+}
+
+// NewLossy returns a feed that remembers nothing, and passes over what a slow follower has no room for.
+func NewLossy[T any](backlog int) *Feed[T] {
+	f := New[T](0, backlog)
+	f.lossy = true
+	return f
 }
 
 // Followed reports, cheaply, whether anyone is following.
@@ -41,8 +49,10 @@ func (f *Feed[T]) Add(item T) {
 		select {
 		case follower <- item:
 		default:
-			delete(f.followers, follower)
-			close(follower)
+			if !f.lossy {
+				delete(f.followers, follower)
+				close(follower)
+			}
 		}
 	}
 }

@@ -51,6 +51,7 @@ type engine struct {
 	waiters   waiters
 	journal   journal
 	pace      pace
+	tap       tap
 
 	packets [][]byte // scratch
 }

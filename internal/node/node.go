@@ -43,6 +43,7 @@ type node struct {
 	outside   *outside
 	health    *health
 	feeds     *feeds
+	survey    *survey
 	directory *names.Directory
 }
 
@@ -98,6 +99,8 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	defer n.engine.stop()
 	n.engine.observe(n.followContests)
 	n.engine.listen(textChannel, n.hearText)
+	n.engine.tap.frames = n.feeds.frames
+	n.openSurvey()
 	n.ensureTunnel()
 	n.openNames()
 	n.radios = newRadios(cfg, n.address.Masked(), filter, n.engine, n.health, log)
@@ -109,17 +112,15 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	if err != nil {
 		return err
 	}
+	servePage, err := n.openPage(ctx)
+	if err != nil {
+		return err
+	}
 	if err := n.radios.start(); err != nil {
 		return err
 	}
-
 	serveDNS := n.openDNS(ctx)
-	control.Resolve.Handle(server, n.resolve)
-	control.Ping.Handle(server, n.ping)
-	control.ListCache.Handle(server, n.listCache)
-	control.PurgeCache.Handle(server, n.purgeCache)
-	control.SendGeocast.Handle(server, n.sendText)
-	control.Geocasts.Handle(server, n.feeds.messages)
+	n.answerCommands(server)
 
 	log.Info("started", "name", cfg.Name, "address", n.address, "version", n.version)
 	defer log.Info("stopped")
@@ -138,10 +139,23 @@ func (n *node) run(ctx context.Context, hangups <-chan os.Signal) (err error) {
 	tasks.Go(func() error { n.outside.run(ctx); return nil })
 	tasks.Go(func() error { serveDNS(ctx); return nil })
 	tasks.Go(func() error { return serveCache(ctx) })
+	tasks.Go(func() error { return servePage(ctx) })
 	tasks.Go(func() error { return server.Serve(ctx, n) })
 	tasks.Go(func() error { n.reportToSystemd(ctx); return nil })
 	if cfg.GPSD {
 		tasks.Go(func() error { n.followGPS(ctx); return nil })
 	}
 	return tasks.Wait()
+}
+
+func (n *node) answerCommands(server *control.Server) {
+	control.Resolve.Handle(server, n.resolve)
+	control.Ping.Handle(server, n.ping)
+	control.ListCache.Handle(server, n.listCache)
+	control.PurgeCache.Handle(server, n.purgeCache)
+	control.SendGeocast.Handle(server, n.sendText)
+	control.Explore.Handle(server, func(ctx context.Context, _ struct{}) ([]control.Node, error) { return n.Explore(ctx) })
+	control.Geocasts.Handle(server, n.feeds.messages)
+	control.Events.Handle(server, n.feeds.events)
+	control.Frames.Handle(server, n.feeds.frames)
 }

@@ -54,6 +54,7 @@ func (e *engine) readPort(p *port) error {
 		e.step(func(now time.Time) {
 			for _, f := range frames {
 				if content := e.admit(now, p, f); content != nil {
+					e.tap.heard(now, p, f, content)
 					e.router.Receive(now, dsr.Frame{Port: p.at(dsr.MAC(f.Peer)), Data: content}, &e.out)
 				}
 			}
@@ -114,11 +115,12 @@ func (p *port) queue(to ifaces.MAC, etherType uint16, data, content []byte) {
 // write sends what is queued on p, and the router's frames that are meant for it.
 func (e *engine) write(now time.Time, p *port) {
 	for _, f := range e.out.Frames {
-		switch {
-		case f.Interface != p.number && f.Interface != dsr.AllInterfaces:
-		case p.seal == nil:
+		if f.Interface != p.number && f.Interface != dsr.AllInterfaces {
+			continue
+		}
+		if e.tap.sent(now, p, f); p.seal == nil {
 			p.queue(ifaces.MAC(f.MAC), ifaces.EtherTypeIPv4, f.Data, f.Data)
-		default:
+		} else {
 			start := len(p.sealed)
 			p.sealed = p.seal.Seal(p.sealed, now, seal.MAC(f.MAC), f.Data)
 			p.queue(ifaces.MAC(f.MAC), ifaces.EtherTypeSealed, p.sealed[start:], f.Data)

@@ -38,7 +38,7 @@ func (n *node) Status() control.Status {
 		Address6: names.Address6(n.address.Addr()), Exit: n.outside.exit(), Warnings: n.health.list(),
 		Position:  n.engine.locator.at(time.Now()),
 		Neighbors: len(n.Neighbors()), Routes: len(n.Routes()), Counters: counters,
-		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem, Head: stored.Head, Hints: stored.Hints},
+		Cache: control.CacheStatus{Objects: stored.Objects, Bytes: stored.Bytes, Problem: stored.Problem, Head: stored.Head, Hints: stored.Hints, Gateway: stored.Gateway},
 	}
 }
 

@@ -47,7 +47,7 @@ type Sharing struct {
 // DefaultSharing returns the schemes that pay for their airtime.
 func DefaultSharing() Sharing {
 	return Sharing{Replacement: store.Hops, FixedTTL: time.Minute, Schemes: proxy.Schemes{
-		Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound, Discovery: coop.Never, TrailHops: 2, RefreshHits: 4,
+		Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound, Discovery: coop.WhenItPays, TrailHops: 2, RefreshHits: 4,
 	}}
 }
 
@@ -89,6 +89,7 @@ type Stats struct {
 	Bytes    int64      // on disk
 	Problem  string     // why objects cannot be stored; empty if they can
 	Head     netip.Addr // of its cluster; zero unless it has been fetching
+	Gateway  netip.Addr // that it sends requests for the outside to; zero until it has needed one
 	Hints    int        // objects that it knows other holders of
 	Counters map[string]uint64
 }
@@ -144,7 +145,7 @@ func (c *Cache) Serve(ctx context.Context, proxy, peers net.Listener) error {
 // Stats reports what the cache holds and has done.
 func (c *Cache) Stats() Stats {
 	usage := c.store.Usage()
-	stats := Stats{Objects: usage.Objects, Bytes: usage.Bytes, Counters: c.proxy.Counters()}
+	stats := Stats{Objects: usage.Objects, Bytes: usage.Bytes, Gateway: c.proxy.Gateway(), Counters: c.proxy.Counters()}
 	stats.Counters["evicted"], stats.Counters["damaged"] = usage.Evictions, usage.Damaged
 	if stats.Head, stats.Hints = c.proxy.Cluster(); usage.Problem != nil {
 		stats.Problem = usage.Problem.Error()

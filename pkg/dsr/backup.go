@@ -88,6 +88,7 @@ func (r *Router) failLink(p *packet, link Link, f *flow) {
 	}
 	lasting := n.misses >= 2 && !n.quality.lossy() && !r.congested() || n.misses >= 5
 	if p.path[0] == r.self {
+		f.stall = stall{link, n.silentSince}
 		if lasting && !f.sure() {
 			r.rediscover(p.dst)
 		}
@@ -102,7 +103,7 @@ func (r *Router) failLink(p *packet, link Link, f *flow) {
 	}
 	message := newPacket(p.behind().Reversed())
 	message.reports = []linkReport{{link, Avoid}}
-	message.linkFail = some(linkFail{destination: p.dst, answered: f.sure(), lasting: lasting})
+	message.linkFail = some(linkFail{destination: p.dst, answered: f.sure(), lasting: lasting, silence: r.now.Sub(n.silentSince)})
 	if f.sure() {
 		r.tellSource(&message, message.path, f.route)
 	}
@@ -127,6 +128,9 @@ func (r *Router) receiveLinkFail(p *packet) {
 	message := &p.linkFail.value
 	if !p.linkFail.present || r.backups == nil || p.salvage > 0 || !message.destination.unicast() {
 		return
+	}
+	if p.dst == r.self && len(p.reports) > 0 {
+		r.flowTo(message.destination).stall = stall{p.reports[0].link, r.now.Add(-message.silence)}
 	}
 	from := p.path[:p.receiver()+1]
 	onward := r.findAvoiding(message.destination, from)

@@ -87,6 +87,10 @@ func (r *Router) ask(d *discovery) {
 		p.targetOnly = p.targetOnly || r.distrustsCaches(d.target)
 		r.warnAgainst(&p, r.flowTo(d.target).trouble)
 	}
+	// No cache answers a repeat, and the link may be back by now. Two seekers would also keep each other's news alive.
+	if d.floods > 1 {
+		p.errors = nil
+	}
 	wait += 2 * r.slowAcks.level(r.now)
 	d.askedNear, d.due = true, sooner(d.until, r.now.Add(wait))
 	r.put(everyone, &p)

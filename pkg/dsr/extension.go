@@ -1,5 +1,7 @@
 package dsr
 
+import "time"
+
 // Extension option types. Other implementations skip types 4 to 31 silently.
 // Each one's data begins like a PadN option that covers the rest, because
 // Wireshark reads an unknown option's data as further options. Content beyond
@@ -63,9 +65,10 @@ type query struct {
 type offer struct{ service, detail string }
 
 type linkFail struct {
-	destination Addr // of the packets that are stuck
-	answered    bool // someone has another way for them
-	lasting     bool // the link has missed more than a lost frame explains
+	destination Addr          // of the packets that are stuck
+	answered    bool          // someone has another way for them
+	lasting     bool          // the link has missed more than a lost frame explains
+	silence     time.Duration // of the link so far
 }
 
 func isExtension(option []byte) bool {
@@ -74,7 +77,7 @@ func isExtension(option []byte) bool {
 }
 
 // leastContent is the size of each extension's fixed part.
-var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 5, extClaim: 5}
+var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 7, extClaim: 5}
 
 func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	if len(content) < leastContent[kind] {
@@ -112,7 +115,7 @@ func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	case extClaim:
 		p.claim = some(claim{be.Uint32(content), content[4] & 0x7f, content[4]&0x80 != 0})
 	case extLinkFail:
-		p.linkFail = some(linkFail{Addr(content), content[4]&0x80 != 0, content[4]&0x40 != 0})
+		p.linkFail = some(linkFail{Addr(content), content[4]&0x80 != 0, content[4]&0x40 != 0, time.Duration(be.Uint16(content[5:])) * time.Millisecond})
 	}
 	return true
 }
@@ -150,8 +153,9 @@ func (x *extensions) appendExtensions(b []byte) []byte {
 		b = append(be.AppendUint32(beginExtension(b, extClaim, 5), c.token), c.rank|bitIf(c.asserted, 0x80))
 	}
 	if f := x.linkFail.value; x.linkFail.present {
-		b = appendAddrs(beginExtension(b, extLinkFail, 5), f.destination)
+		b = appendAddrs(beginExtension(b, extLinkFail, 7), f.destination)
 		b = append(b, bitIf(f.answered, 0x80)|bitIf(f.lasting, 0x40))
+		b = be.AppendUint16(b, uint16(min(f.silence.Milliseconds(), 0xffff)))
 	}
 	return b
 }

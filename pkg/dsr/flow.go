@@ -19,6 +19,13 @@ type flow struct {
 	announced Path      // the route of the last RouteChanged event
 	review    review
 	trouble   []Link // suspect or broken links that routes of this flow have met
+	stall     stall
+}
+
+// A stall is the last link on which a flow's packets were stuck, and since when.
+type stall struct {
+	link  Link
+	since time.Time
 }
 
 const (
@@ -98,8 +105,13 @@ func (r *Router) dropFlowsOver(link Link) {
 
 // announce tells the caller when this node's own packets take a new route.
 func (r *Router) announce(f *flow) {
-	if !slices.Equal(f.announced, f.route) {
-		f.announced, f.review.fruitless = f.route, 0
-		r.emit(Event{Kind: RouteChanged, Node: f.route.Last(), Path: slices.Clone(f.route)})
+	if slices.Equal(f.announced, f.route) {
+		return
 	}
+	event := Event{Kind: RouteChanged, Node: f.route.Last(), Path: slices.Clone(f.route)}
+	if took := r.now.Sub(f.stall.since); took < activeFor && f.announced.Crosses(f.stall.link) && !f.route.Crosses(f.stall.link) {
+		event.Took = took
+	}
+	f.announced, f.review.fruitless, f.stall = f.route, 0, stall{}
+	r.emit(event)
 }

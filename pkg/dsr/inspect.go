@@ -68,6 +68,7 @@ type Neighbor struct {
 	Loss    float64       // from 0 to 1
 	RTT     time.Duration // 0 before the first acknowledgement
 	Cost    Cost
+	HeardAt time.Time
 }
 
 // Neighbors lists the nodes heard within the route cache's timeout, by address.
@@ -75,10 +76,26 @@ func (r *Router) Neighbors(now time.Time) []Neighbor {
 	var list []Neighbor
 	for _, n := range r.neighbors.Values() {
 		if n.port.present && now.Sub(n.heardAt) < r.config.RouteCacheTimeout {
-			list = append(list, Neighbor{n.addr, n.port.value, n.state(), float64(n.quality.loss()), n.quality.rtt, n.quality.cost(now)})
+			list = append(list, Neighbor{n.addr, n.port.value, n.state(), float64(n.quality.loss()), n.quality.rtt, n.quality.cost(now), n.heardAt})
 		}
 	}
 	slices.SortFunc(list, func(a, b Neighbor) int { return compareAddrs(a.Address, b.Address) })
+	return list
+}
+
+// A Trouble is what a node holds against a link, near or far.
+type Trouble struct {
+	Link  Link
+	State LinkState
+	Cost  Cost
+}
+
+// Troubles lists, in no order, the links that are suspect, broken or dearer than a Hop.
+func (r *Router) Troubles(now time.Time) (list []Trouble) {
+	r.begin(now, nil)
+	for link, note := range r.links.notes {
+		list = append(list, Trouble{link, note.state, max(note.cost, Hop)})
+	}
 	return list
 }
 

@@ -16,6 +16,7 @@ type neighbor struct {
 	askedAt     time.Time
 	flushAt     time.Time // when to ask about those
 	silentSince time.Time // when an Ack first became due, or the last one came
+	bypassedFor time.Time // the silence for which a LinkBypassed event has gone out
 	lateAt      time.Time // when that Ack is late
 	excused     bool      // lateAt has been put off once, because this node overslept
 	misses      int       // timeouts since the last Ack

@@ -40,12 +40,14 @@ type EventKind uint8
 const (
 	RouteFound       EventKind = iota + 1 // Node, Path, Took: a discovery has ended well
 	RouteNotFound                         // Node: a discovery was given up
-	RouteChanged                          // Node, Path: this node's packets take a new route
+	RouteChanged                          // Node, Path: this node's packets take a new route; Took, if that ends a link's silence
 	ReplyReceived                         // Node (the replier), Path: a Route Reply has come home
 	ServiceFound                          // Service, Detail, Node, Path
 	ServiceNotFound                       // Service
 	LinkSuspect                           // Node: a neighbour's acknowledgement is late
 	LinkBroken                            // Node, Took: a neighbour is gone
+	LinkBypassed                          // Node, Path, Took: the packets for a silent neighbour have got another way
+	BreakReported                         // Path: another node has lost the link between these two
 	LinkRestored                          // Node: a neighbour that was gone answers again
 	AddressLost                           // another node has the better claim: this one must take a new address
 	AddressContested                      // another node has this address, and both are pinned to it

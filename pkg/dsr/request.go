@@ -69,6 +69,12 @@ func (r *Router) receiveRequest(p *packet, from *neighbor, f Frame) {
 		from.heldRequest, from.heldAt = Frame{f.Port, slices.Clone(f.Data)}, r.now
 		return
 	}
+	// A repeat has just crossed these links. Older news of a break on them must not stop its reply.
+	for i := 0; p.targetOnly && !p.backup && i < len(way)-1; i++ {
+		if r.links.get(way.link(i)).state == Broken {
+			r.links.vouch(way.link(i))
+		}
+	}
 	seen := r.record(p)
 	if seen == nil {
 		return

@@ -26,6 +26,9 @@ func (r *Router) receiveErrors(p *packet) {
 		if e.kind != nodeUnreachable || !(Path{e.reporter, e.lost}).valid() || r.knowsBetter(e.link()) {
 			continue
 		}
+		if r.links.get(e.link()).state != Broken {
+			r.emit(Event{Kind: BreakReported, Path: Path{e.reporter, e.lost}})
+		}
 		holders := r.forget(Break{Link: e.link()})
 		e.informed = appendNew(slices.Clone(e.informed), p.src, r.self)
 		e.informed = appendNew(e.informed, p.path...)

@@ -293,3 +293,24 @@ func TestTheNearestProviderIsFound(t *testing.T) {
 		}
 	}
 }
+
+func TestTheOnlyWayIsUsedAgainSoonAfterAnOutageOfAnyLength(t *testing.T) {
+	const gap = 50 * time.Millisecond
+	for outage := 200 * time.Millisecond; outage < 2*time.Second; outage += 30 * time.Millisecond {
+		m, sent := meshtest.New(uint64(outage), meshtest.Line(4), func(*dsr.Options) {}), 0
+		stream := func(d time.Duration) {
+			for range d / gap {
+				m.Send(1, 4, meshtest.Packet(1, 4, 17, 0, []byte{byte(sent)}))
+				m.Run(gap)
+				sent++
+			}
+		}
+		stream(time.Second)
+		m.Cut(2, 3)
+		stream(outage)
+		m.Join(2, 3)
+		if stream(outage + 500*time.Millisecond); len(m.Nodes[4].Inbox) != sent {
+			t.Errorf("after an outage of %v, %d of %d packets have arrived", outage, len(m.Nodes[4].Inbox), sent)
+		}
+	}
+}

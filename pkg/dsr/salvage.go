@@ -1,5 +1,7 @@
 package dsr
 
+import "slices"
+
 // divert takes p off its route if a link ahead is suspect and there is another
 // way, or if one is broken. It reports whether it has dealt with p.
 func (r *Router) divert(p *packet, tries int) bool {
@@ -20,11 +22,22 @@ func (r *Router) divert(p *packet, tries int) bool {
 	case state == Suspect && !f.sure():
 		return false
 	case f.route != nil:
+		if link.From == r.self && p.carriesData() {
+			r.noteBypass(r.neighbor(link.To), f.route)
+		}
 		r.salvage(p, f.route, tries)
 	case p.carriesData():
 		r.await(p)
 	}
 	return true
+}
+
+// noteBypass tells the caller, once in each silence, that a neighbour's packets have got another way.
+func (r *Router) noteBypass(n *neighbor, route Path) {
+	if n.misses > 0 && !n.bypassedFor.Equal(n.silentSince) {
+		n.bypassedFor = n.silentSince
+		r.emit(Event{Kind: LinkBypassed, Node: n.addr, Path: slices.Clone(route), Took: r.now.Sub(n.silentSince)})
+	}
 }
 
 // leaveBadLink salvages a packet that keeps getting lost, if a cheaper route is held.

@@ -55,17 +55,8 @@ func newScene(o Options, seed uint) (s scene, err error) {
 	return s, err
 }
 
-func (s scene) links(at time.Duration) (links []lab.Link) {
-	places := make([]movement.Point, s.trace.Nodes())
-	for a := range places {
-		places[a] = s.trace.At(a, movementWarmUp+at)
-		for b := range a {
-			if places[a].Distance(places[b]) <= radioRange {
-				links = append(links, lab.Path(a+1, b+1)...)
-			}
-		}
-	}
-	return links
+func (s scene) links(at time.Duration) []lab.Link {
+	return lab.Between(s.trace.InRange(movementWarmUp+at, radioRange))
 }
 
 // joinedShare returns the share of the time, over all pairs, for which a path joins a pair.

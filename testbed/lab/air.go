@@ -7,6 +7,8 @@ import (
 	"sync"
 
 	"github.com/vishvananda/netlink"
+
+	"github.com/manetd/manetd/testbed/movement"
 )
 
 // air is the shared medium: a bridge in a namespace of its own.
@@ -64,6 +66,14 @@ func Path(radios ...int) []Link {
 	for i := 1; i < len(radios); i++ {
 		a, b := radios[i-1], radios[i]
 		links = append(links, Link{From: a, To: b}, Link{From: b, To: a})
+	}
+	return links
+}
+
+// Between links each pair both ways. A trace numbers its nodes from 0, and a lab from 1.
+func Between(pairs []movement.Pair) (links []Link) {
+	for _, pair := range pairs {
+		links = append(links, Path(pair[0]+1, pair[1]+1)...)
 	}
 	return links
 }

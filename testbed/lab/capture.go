@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -12,10 +11,11 @@ import (
 	"github.com/mdlayher/packet"
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
+
+	"github.com/manetd/manetd/internal/pcap"
 )
 
 const (
-	snapLength   = 65535
 	captureQueue = 16 << 20 // bytes, or net.core.rmem_max if that is less
 )
 
@@ -31,7 +31,7 @@ type Capture struct {
 
 // Capture writes the radio's frames to w in pcap format, until Stop.
 func (r *Radio) Capture(w io.Writer) (*Capture, error) {
-	c := &Capture{pcap: w, frame: make([]byte, snapLength), stopped: make(chan error, 1)}
+	c := &Capture{pcap: w, frame: make([]byte, pcap.MaxFrameSize), stopped: make(chan error, 1)}
 	err := r.air.Do(func() (err error) {
 		c.conn, err = packet.Listen(&net.Interface{Index: portIndex(r.Number)}, packet.Raw, unix.ETH_P_ALL, nil)
 		return err
@@ -39,7 +39,7 @@ func (r *Radio) Capture(w io.Writer) (*Capture, error) {
 	if err != nil {
 		return nil, fmt.Errorf("capture on %s: %w", r.node.Name, err)
 	}
-	if err := errors.Join(c.enlargeQueue(), c.writeFileHeader()); err != nil {
+	if err := errors.Join(c.enlargeQueue(), pcap.WriteHeader(w)); err != nil {
 		c.conn.Close()
 		return nil, fmt.Errorf("capture on %s: %w", r.node.Name, err)
 	}
@@ -86,27 +86,11 @@ func (c *Capture) enlargeQueue() error {
 	return setSocketOption(raw, unix.SOL_SOCKET, unix.SO_RCVBUF, captureQueue)
 }
 
-func (c *Capture) writeFileHeader() error {
-	const ethernet = 1
-	return binary.Write(c.pcap, binary.LittleEndian, struct {
-		Magic                uint32
-		Major, Minor         uint16
-		_                    [8]byte
-		SnapLength, LinkType uint32
-	}{Magic: 0xa1b2c3d4, Major: 2, Minor: 4, SnapLength: snapLength, LinkType: ethernet})
-}
-
 func (c *Capture) recordFrame() error {
 	n, _, err := c.conn.ReadFrom(c.frame)
 	if err != nil {
 		return err
 	}
 	c.recorded++
-	now := time.Now()
-	header := [...]uint32{uint32(now.Unix()), uint32(now.Nanosecond() / 1000), uint32(n), uint32(n)}
-	if err := binary.Write(c.pcap, binary.LittleEndian, header[:]); err != nil {
-		return err
-	}
-	_, err = c.pcap.Write(c.frame[:n])
-	return err
+	return pcap.WriteFrame(c.pcap, time.Now(), c.frame[:n])
 }

@@ -46,6 +46,23 @@ func (t *Trace) Nodes() int { return len(t.tracks) }
 // At returns where a node is at a time. After its last move a node stands still.
 func (t *Trace) At(node int, at time.Duration) Point { return t.tracks[node].at(at.Seconds()) }
 
+// A Pair is two nodes, the lower first.
+type Pair [2]int
+
+// InRange returns the pairs that are at most so many metres apart at a time.
+func (t *Trace) InRange(at time.Duration, metres float64) (pairs []Pair) {
+	places := make([]Point, t.Nodes())
+	for b := range places {
+		places[b] = t.At(b, at)
+		for a := range b {
+			if places[a].Distance(places[b]) <= metres {
+				pairs = append(pairs, Pair{a, b})
+			}
+		}
+	}
+	return pairs
+}
+
 // A track is straight lines between fixes, which are in order of time. It has at least one.
 type track []fix
 

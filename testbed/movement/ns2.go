@@ -9,6 +9,7 @@ import (
 	"io"
 	"maps"
 	"math"
+	"os"
 	"regexp"
 	"slices"
 	"strconv"
@@ -27,6 +28,20 @@ var (
 
 	errNotMovement = errors.New(`want $node_(0) set X_ 10, or $ns_ at 2.5 "$node_(0) setdest X Y SPEED"`)
 )
+
+// ReadFile is ReadNS2 for a path, which its errors name.
+func ReadFile(path string) (*Trace, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	trace, err := ReadNS2(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return trace, nil
+}
 
 // ReadNS2 reads an ns-2 movement file, the Tcl that setdest, BonnMotion and SUMO write:
 //

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"strconv"
+	"strings"
 	"time"
 )
 
@@ -14,6 +16,17 @@ type WaypointConfig struct {
 	MinSpeed, MaxSpeed float64
 	Pause              time.Duration
 	Duration           time.Duration // how much of the movement to draw
+}
+
+// ParseField reads a field's size in metres, such as "1500x1000".
+func ParseField(text string) (width, height float64, err error) {
+	first, second, _ := strings.Cut(strings.ReplaceAll(strings.ToLower(text), "×", "x"), "x")
+	width, widthErr := strconv.ParseFloat(strings.TrimSpace(first), 64)
+	height, heightErr := strconv.ParseFloat(strings.TrimSpace(second), 64)
+	if widthErr != nil || heightErr != nil {
+		return 0, 0, fmt.Errorf("field: got %q, want metres such as 1500x1000", text)
+	}
+	return width, height, nil
 }
 
 // Validate reports the first setting that is out of range.

@@ -26,46 +26,65 @@ type Mesh struct {
 	// OnEvent, if set, takes the routers' events. It must not call Send.
 	OnEvent func(node int, event dsr.Event)
 
-	clock  *vtime.Clock
-	medium *air.Medium
-	trace  *movement.Trace // nil unless a Scenario made the mesh
-	epoch  time.Time
-	nodes  []meshNode
-	out    dsr.Output
+	clock   *vtime.Clock
+	medium  *air.Medium
+	trace   *movement.Trace // nil unless a Scenario made the mesh
+	epoch   time.Time
+	routing Routing
+	random  *rand.Rand
+	nodes   []meshNode
+	out     dsr.Output
 }
 
 type meshNode struct {
-	router *dsr.Router
-	wake   *vtime.Timer
+	router  *dsr.Router
+	wake    *vtime.Timer
+	stopped bool
 }
 
 // NewMesh starts a router on each node.
 func NewMesh(clock *vtime.Clock, medium *air.Medium, routing Routing, random *rand.Rand) *Mesh {
 	// Times are never shown. Deriving them from one with a monotonic reading gives
 	// the routers the daemon's kind of time, whose arithmetic is much the faster.
-	m := &Mesh{clock: clock, medium: medium, epoch: time.Now()}
-	for node := range medium.Nodes() {
-		options := dsr.Options{Address: addrOf(node), Config: routing.Config, MTU: mtu, Random: rand.New(rand.NewPCG(random.Uint64(), 0))}
-		if routing.Backups {
-			options.Backups = dbr2p.New(options.Address, routing.Config, dbr2p.DefaultWindow)
-		}
-		router := dsr.NewRouter(options)
-		m.nodes = append(m.nodes, meshNode{router, clock.NewTimer(func() {
-			router.Advance(m.now(), &m.out)
-			m.carryOut(node)
-		})})
-		medium.Listen(node, func(from int, frame []byte) {
-			router.Receive(m.now(), dsr.Frame{Port: dsr.Port{MAC: macOf(from)}, Data: frame}, &m.out)
+	m := &Mesh{clock: clock, medium: medium, epoch: time.Now(), routing: routing, random: random, nodes: make([]meshNode, medium.Nodes())}
+	for node := range m.nodes {
+		n := &m.nodes[node]
+		n.wake = clock.NewTimer(func() {
+			n.router.Advance(m.now(), &m.out)
 			m.carryOut(node)
 		})
+		medium.Listen(node, func(from int, frame []byte) {
+			if !n.stopped {
+				n.router.Receive(m.now(), dsr.Frame{Port: dsr.Port{MAC: macOf(from)}, Data: frame}, &m.out)
+				m.carryOut(node)
+			}
+		})
+		m.Start(node)
 	}
 	return m
 }
 
+// Start gives a node a new router, which knows nothing.
+func (m *Mesh) Start(node int) {
+	options := dsr.Options{Address: addrOf(node), Config: m.routing.Config, MTU: mtu, Random: rand.New(rand.NewPCG(m.random.Uint64(), 0))}
+	if m.routing.Backups {
+		options.Backups = dbr2p.New(options.Address, m.routing.Config, dbr2p.DefaultWindow)
+	}
+	m.nodes[node].router, m.nodes[node].stopped = dsr.NewRouter(options), false
+}
+
+// Stop ends a node's router, as kill -9 would. Its radio goes on acknowledging frames.
+func (m *Mesh) Stop(node int) {
+	m.nodes[node].stopped = true
+	m.nodes[node].wake.Stop()
+}
+
 // Send hands an IP packet to a node's router.
 func (m *Mesh) Send(from, to int, packet []byte) {
-	m.nodes[from].router.Send(m.now(), packet, addrOf(to), &m.out)
-	m.carryOut(from)
+	if n := m.nodes[from]; !n.stopped {
+		n.router.Send(m.now(), packet, addrOf(to), &m.out)
+		m.carryOut(from)
+	}
 }
 
 // Route returns the nodes that a packet would pass now, both ends included.

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"encoding/binary"
+	"iter"
 	"math/rand/v2"
 	"time"
 
@@ -31,7 +32,7 @@ type Traffic struct {
 	send   func(from, to int, packet []byte)
 
 	sentAt     []time.Duration // by packet number
-	arrived    []bool
+	arrivedAt  []time.Duration // 0 until it has
 	latencies  []time.Duration
 	duplicates int
 }
@@ -54,7 +55,7 @@ func (t *Traffic) Add(f Flow) {
 	}
 	timer = t.clock.NewTimer(func() {
 		binary.BigEndian.PutUint32(packet[headersLen:], uint32(len(t.sentAt)))
-		t.sentAt, t.arrived = append(t.sentAt, t.clock.Now()), append(t.arrived, false)
+		t.sentAt, t.arrivedAt = append(t.sentAt, t.clock.Now()), append(t.arrivedAt, 0)
 		t.send(f.From, f.To, packet)
 		schedule()
 	})
@@ -67,12 +68,26 @@ func (t *Traffic) Receive(_ int, packet []byte) {
 		return // an ICMP error
 	}
 	number := binary.BigEndian.Uint32(packet[headersLen:])
-	if t.arrived[number] {
+	if t.arrivedAt[number] > 0 {
 		t.duplicates++
 		return
 	}
-	t.arrived[number], t.latencies = true, append(t.latencies, t.clock.Now()-t.sentAt[number])
+	t.arrivedAt[number], t.latencies = t.clock.Now(), append(t.latencies, t.clock.Now()-t.sentAt[number])
 }
+
+// Fates yields when each packet was sent, in order, and when its first copy arrived, or 0.
+func (t *Traffic) Fates() iter.Seq2[time.Duration, time.Duration] {
+	return func(yield func(sent, arrived time.Duration) bool) {
+		for number, sent := range t.sentAt {
+			if !yield(sent, t.arrivedAt[number]) {
+				return
+			}
+		}
+	}
+}
+
+// Duplicates counts the copies beyond each packet's first.
+func (t *Traffic) Duplicates() int { return t.duplicates }
 
 // udpPacket leaves out the checksums, which nothing in a simulation reads.
 func udpPacket(f Flow) []byte {

@@ -126,7 +126,7 @@ func (t *trial) startNodes(ctx context.Context, manetd lab.Manetd, scheme Scheme
 	}
 	for _, node := range t.lab.Nodes {
 		flags := []string{"--cache-objects", strconv.Itoa(t.Objects)}
-		if t.Images { // shrinking gains bytes, not objects
+		if t.Images && !strings.Contains(scheme.settings, "SIZE=0") { // shrinking gains bytes, not objects
 			const diskBlock = 4096
 			flags = []string{"--cache-size", fmt.Sprint(t.Objects*(len(t.docs.body(0, 0))/diskBlock+2)*diskBlock, "B")}
 		}

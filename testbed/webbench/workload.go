@@ -77,15 +77,8 @@ func (w Workload) trace() (*movement.Trace, error) {
 	return movement.Still(places...), nil
 }
 
-func linksAt(trace *movement.Trace, at time.Duration) (links []lab.Link) {
-	for a := range trace.Nodes() {
-		for b := range a {
-			if trace.At(a, at).Distance(trace.At(b, at)) <= radioRange {
-				links = append(links, lab.Path(a+1, b+1)...)
-			}
-		}
-	}
-	return links
+func linksAt(trace *movement.Trace, at time.Duration) []lab.Link {
+	return lab.Between(trace.InRange(at, radioRange))
 }
 
 // shortest returns the fewest hops between two nodes, or 0.

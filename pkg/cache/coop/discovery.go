@@ -20,7 +20,7 @@ const (
 )
 
 // A search costs a small flood and a wait, which only a large object from afar makes up for.
-const paysFromSize, paysFromHops = 32 << 10, 3
+const paysFromSize, paysFromHops = 256 << 10, 3
 
 // Searches reports whether to search for an object that is expected to have this size.
 func (d Discovery) Searches(size int64, hopsToSource int) bool {

@@ -85,12 +85,22 @@ func (t *Hints) Learn(now time.Time, id ID, hint Hint) bool {
 	news := len(known) == 0 || hint.Hops < known[0].Hops
 	if i := slices.IndexFunc(known, func(h Hint) bool { return h.Holder == hint.Holder }); i >= 0 {
 		hint.Hops = min(hint.Hops, known[i].Hops) // the same news may come again by a longer way
+		if hint.Source == Trail { // which evaporates, where the earlier knowledge would not
+			hint.Source, hint.Until = known[i].Source, later(hint.Until, known[i].Until)
+		}
 		known = slices.Delete(known, i, i+1)
 	}
 	known = append(known, hint)
 	slices.SortStableFunc(known, nearer)
 	t.table.Add(id, known[:min(len(known), maxHolders)])
 	return news
+}
+
+func later(a, b time.Time) time.Time {
+	if b.After(a) {
+		return b
+	}
+	return a
 }
 
 func (t *Hints) live(now time.Time, id ID) []Hint {

@@ -84,21 +84,21 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 }
 
 func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
-	detail, hits := "interception", &p.counters.interceptionHits
+	kind := interceptionHit
 	switch {
 	case req.from != peer:
-		detail, hits = "local", &p.counters.localHits
+		kind = localHit
 	case req.detour == byCatalogue:
-		detail, hits = string(byCatalogue), &p.counters.clusterHits
+		kind = clusterHit
 	case req.detour == byTrail:
-		detail, hits = string(byTrail), &p.counters.trailHits
+		kind = trailHit
 	case req.detour.active():
-		detail, hits = string(byRedirection), &p.counters.redirectionHits
+		kind = redirectionHit
 	}
-	hits.Add(1)
+	p.counters.hits[kind].Add(1)
 	stored.Use()
 	age := stored.AgeNow()
-	req.status = cacheStatus{hit: true, ttl: stored.Policy.Lifetime - age.Duration, detail: detail}
+	req.status = cacheStatus{hit: true, ttl: stored.Policy.Lifetime - age.Duration, detail: hitKinds[kind]}
 	if age.AtLeast {
 		req.status.ttl = min(req.status.ttl, -1)
 	}
@@ -171,6 +171,7 @@ func (p *Proxy) validateLater(req *request) {
 
 // fetchInto makes a request for the store's sake alone.
 func (p *Proxy) fetchInto(req *request) {
+	req.forStore = true
 	if res, err := p.lookup(req); err == nil {
 		defer res.Body.Close()
 		if req.status.stored {
@@ -191,6 +192,8 @@ func (p *Proxy) finish(req *request, res *http.Response) *http.Response {
 		res.Header[typeField] = kind
 	}
 	p.addVia(res.Header, res.ProtoMajor, res.ProtoMinor)
-	p.addStatus(res.Header, req.status)
+	if p.addStatus(res.Header, req.status); req.from != peer && !req.forStore && req.Method == http.MethodGet {
+		p.counters.countAnswer(req.status, res)
+	}
 	return res
 }

@@ -59,6 +59,7 @@ type request struct {
 	head, keeper        netip.Addr
 	asker, nearestAsker holder // as the peer named it, and as the next node is told
 	place               coop.Place
+	forStore            bool // no user waits for the answer
 	hasFallback         bool // a stale copy here will do if no source is in reach
 	reachedOrigin       bool // this node has asked the origin itself
 }

@@ -124,6 +124,14 @@ func worthRetrying(req *request, f *fault) bool {
 	return f.kind.avoidable() && (f.unsent || req.repeatable()) && req.Context().Err() == nil
 }
 
+// Gateway returns the node that requests for the outside go to, if one is chosen.
+func (p *Proxy) Gateway() netip.Addr {
+	if node, chosen := p.sources.recall(GatewayService, nil); chosen {
+		return node
+	}
+	return netip.Addr{}
+}
+
 // Offers reports whether this node is the source or the holder that a search for service asks for. Gateways are the caller's to offer.
 func (p *Proxy) Offers(service string) bool {
 	if wanted, ok := strings.CutPrefix(service, objectPrefix); ok {

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"time"
 )
 
@@ -72,42 +71,4 @@ func appendMember(h http.Header, name, member string) {
 		member = strings.Join(h[name], ", ") + ", " + member
 	}
 	h[name] = []string{member}
-}
-
-type counters struct {
-	wrongHints, objectSearches, invalidated, pushes, badMessages                         atomic.Uint64
-	requests, localHits, interceptionHits, forwarded, stored, tunnels, forbidden, failed atomic.Uint64
-	validated, collapsed, resumed, redirectionHits, clusterHits                          atomic.Uint64
-	trailHits, discoveries, geocastReports, refreshed, shrunk                            atomic.Uint64
-}
-
-// Counters reports what the proxy has done since it started.
-func (p *Proxy) Counters() map[string]uint64 {
-	c := &p.counters
-	return map[string]uint64{
-		"requests":               c.requests.Load(),
-		"hits_local":             c.localHits.Load(),
-		"hits_interception":      c.interceptionHits.Load(),
-		"hits_redirection":       c.redirectionHits.Load(),
-		"hits_cluster":           c.clusterHits.Load(),
-		"hits_trail":             c.trailHits.Load(),
-		"object_discoveries":     c.discoveries.Load(),
-		"invalidated_by_geocast": c.geocastReports.Load(),
-		"refreshed":              c.refreshed.Load(),
-		"images_shrunk":          c.shrunk.Load(),
-		"wrong_hints":            c.wrongHints.Load(),
-		"object_searches":        c.objectSearches.Load(),
-		"invalidated":            c.invalidated.Load(),
-		"pushes_received":        c.pushes.Load(),
-		"bad_messages":           c.badMessages.Load(),
-		"forwarded":              c.forwarded.Load(),
-		"stored":                 c.stored.Load(),
-		"tunnels":                c.tunnels.Load(),
-		"forbidden":              c.forbidden.Load(),
-		"failed":                 c.failed.Load(),
-		"validated":              c.validated.Load(),
-		"collapsed":              c.collapsed.Load(),
-		"resumed":                c.resumed.Load(),
-		"source_searches":        p.sources.searches.Load(),
-	}
 }

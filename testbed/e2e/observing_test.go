@@ -1,0 +1,84 @@
+package e2e
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os/exec"
+	"strings"
+	"testing"
+
+	"github.com/manetd/manetd/internal/control"
+	"github.com/manetd/manetd/testbed/lab"
+	"github.com/manetd/manetd/testbed/scenario"
+)
+
+func TestNodesListsWhoIsThere(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, 4, lab.Line(3))
+	m.startAt(3, 400, 0, nil, "--mirror", "tiles=http://192.0.2.1/")
+	m.startRest()
+	want := fmt.Sprintf("n1 10.77.0.1 0 1 - - n2 10.77.0.2 1 2 - - n3 10.77.0.3 2 1 %s tiles.mesh", place(400, 0))
+	m.eventually("the three that are in reach answer", func() bool {
+		output, err := m.daemons[1].Ask(m.ctx, "nodes")
+		check(t, err)
+		return strings.HasSuffix(strings.Join(strings.Fields(string(output)), " "), "OFFERS "+want)
+	})
+}
+
+func TestEventsTellOfABreakAndItsRepair(t *testing.T) {
+	t.Parallel()
+	m := startDiamond(t)
+	m.awaitPackets(m.startFlow(1, 6, 400), 30)
+	events := m.follow(1, "events", "--json")
+	used, _ := m.relays()
+	check(t, m.Cut(used, 5))
+	for found, mended, broken := false, false, false; !found || !mended || !broken; {
+		var e control.Event
+		check(t, json.Unmarshal([]byte(m.line(events)), &e))
+		found = found || e.Kind == control.RouteFound // from before the command
+		mended = mended || e.Kind == control.RouteMended && e.TookMillis > 0 && e.Path[2] != m.Node(used).Address()
+		broken = broken || e.Kind == control.LinkBroken && e.Link[1] == m.Node(5).Address()
+	}
+}
+
+func TestWiresharkReadsAClosedMeshFromCapture(t *testing.T) {
+	t.Parallel()
+	needs(t, "tshark")
+	m := newMesh(t, 3, lab.Line(3))
+	m.startClosed(1, 2, 3)
+	tshark := exec.CommandContext(m.ctx, "tshark", "-n", "-l", "-r", "-", "-Y", "dsr && icmp || _ws.malformed", "-T", "fields", "-e", "eth.src", "-e", "icmp.type")
+	input, err := tshark.StdinPipe()
+	check(t, err)
+	output, err := tshark.StdoutPipe()
+	check(t, err)
+	check(t, tshark.Start())
+	t.Cleanup(func() { _ = tshark.Wait() })
+	capture := m.follow(2, "capture")
+	go func() { _, _ = io.Copy(input, capture) }()
+	defer input.Close()
+
+	_, err = m.daemons[1].Ask(m.ctx, "nodes") // for datagrams of each kind
+	check(t, err)
+	m.ping(1, 3)
+	lines := bufio.NewReader(output)
+	for unseen := map[string]bool{"01\t8": true, "02\t8": true, "03\t0": true, "02\t0": true}; len(unseen) > 0; {
+		line := strings.TrimPrefix(strings.TrimSpace(m.line(lines)), "02:00:00:00:00:")
+		if delete(unseen, line); !strings.Contains(line, "\t") {
+			t.Fatalf("a frame from %s is malformed", line)
+		}
+	}
+}
+
+func TestAScenarioRunsOnRealDaemons(t *testing.T) {
+	t.Parallel()
+	m := newMesh(t, 1, nil) // for its daemon, and its skip
+	s, err := scenario.Load("testdata/outage.yaml")
+	check(t, err)
+	result, err := s.Run(m.ctx, m.manetd)
+	check(t, err)
+	if around, through := result.Flows[0], result.Flows[1]; around.Sent < 20 || around.Delivered != around.Sent || through.Delivered == 0 || through.Delivered == through.Sent {
+		t.Errorf("got %+v, want all of the first flow and a part of the second", result.Flows)
+	}
+}
