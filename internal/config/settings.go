@@ -10,8 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/manetd/manetd/pkg/cache/coop"
-	"github.com/manetd/manetd/pkg/cache/store"
+	"github.com/manetd/manetd/pkg/cache"
 )
 
 const (
@@ -83,13 +82,13 @@ func settings(c *Config) []setting {
 			single(&c.CacheSize, parseSize, formatSize)},
 		{"cache-objects", "store up to `N` objects; 0 is no limit",
 			count(&c.CacheObjects, 0, math.MaxInt32)},
-		{"cache-replacement", "", choice(&c.Sharing.Replacement, store.Hops, store.LRU, store.LFUMin)},
-		{"cache-placement", "", choice(&c.Sharing.Placement, coop.Compound, coop.Everywhere, coop.PathsOnly)},
+		{"cache-replacement", "", choice(&c.Sharing.Replacement, cache.EvictFewestHops, cache.EvictLeastRecent, cache.EvictFewestHits)},
+		{"cache-placement", "", choice(&c.Sharing.Placement, cache.StoreAtBackupNode, cache.StoreEverywhere, cache.StoreAtNoRelay)},
 		{"cache-interception", "", toggle(&c.Sharing.Interception)},
 		{"cache-redirection", "", toggle(&c.Sharing.Redirection)},
 		{"cache-clusters", "", toggle(&c.Sharing.Clusters)},
 		{"cache-prefetch", "", toggle(&c.Sharing.Prefetch)},
-		{"cache-discovery", "", choice(&c.Sharing.Discovery, coop.Never, coop.WhenItPays, coop.Always)},
+		{"cache-discovery", "", choice(&c.Sharing.Discovery, cache.SearchNever, cache.SearchWhenItPays, cache.SearchAlways)},
 		{"cache-trail-hops", "", count(&c.Sharing.TrailHops, 1, 8)},
 		{"cache-refresh-hits", "", count(&c.Sharing.RefreshHits, 0, 1_000_000)},
 		{"cache-downsample", "", toggle(&c.Sharing.Downsample)},

@@ -14,7 +14,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
-	"github.com/manetd/manetd/pkg/cache/gateway"
+	"github.com/manetd/manetd/internal/gateway"
 )
 
 const (

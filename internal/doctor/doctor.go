@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manetd/manetd/internal/config"
-	"github.com/manetd/manetd/pkg/ifaces"
+	"github.com/manetd/manetd/internal/host"
 	"github.com/manetd/manetd/pkg/ifaces/wifi"
 )
 
@@ -34,15 +34,15 @@ type Host struct {
 	Files     fs.FS // from the root down
 	OpenTUN   func() error
 	Radio     func(ctx context.Context, iface string) (wifi.Info, error)
-	Routes    func() ([]ifaces.Route, error)
-	Firewalls func() ([]ifaces.Firewall, error)
+	Routes    func() ([]host.Route, error)
+	Firewalls func() ([]host.Firewall, error)
 	Disk      func(path string, stat *unix.Statfs_t) error
 }
 
 // ThisHost returns the machine that the program runs on.
 func ThisHost() Host {
 	return Host{
-		Files: os.DirFS("/"), Radio: wifi.Describe, Routes: ifaces.Routes, Firewalls: ifaces.Firewalls, Disk: unix.Statfs,
+		Files: os.DirFS("/"), Radio: wifi.Describe, Routes: host.Routes, Firewalls: host.Firewalls, Disk: unix.Statfs,
 		OpenTUN: func() error {
 			file, err := os.OpenFile("/dev/net/tun", os.O_RDWR, 0)
 			if err != nil {
@@ -115,7 +115,7 @@ func (h Host) routes(cfg config.Config) (findings []Finding) {
 		}
 	}
 	for _, network := range cfg.Announce {
-		if !slices.ContainsFunc(routes, func(r ifaces.Route) bool { return r.To.Bits() > 1 && r.To.Overlaps(network) }) {
+		if !slices.ContainsFunc(routes, func(r host.Route) bool { return r.To.Bits() > 1 && r.To.Overlaps(network) }) {
 			own := netip.PrefixFrom(network.Addr().Next(), network.Bits())
 			findings = append(findings, Finding{"not-attached", false, fmt.Sprintf("%s is announced, but not attached", network), fmt.Sprintf("sudo ip address add %s dev eth0", own)})
 		}
@@ -124,15 +124,15 @@ func (h Host) routes(cfg config.Config) (findings []Finding) {
 }
 
 // clashes takes a wider route as harmless to the mesh, unless it is a link's own network.
-func clashes(route ifaces.Route, mesh netip.Prefix) bool {
+func clashes(route host.Route, mesh netip.Prefix) bool {
 	return route.Interface != "manet0" && route.To.Overlaps(mesh) && (route.To.Bits() >= mesh.Bits() || route.OnLink && route.To.Bits() >= 8)
 }
 
 // moveMesh returns a command that puts the node in a free prefix. Removing the
 // other route would be simpler, but the user may be logged in by it.
-func moveMesh(routes []ifaces.Route) string {
+func moveMesh(routes []host.Route) string {
 	for _, address := range []string{"10.78.0.1/16", "172.27.0.1/16", "192.168.77.1/24"} {
-		if !slices.ContainsFunc(routes, func(r ifaces.Route) bool { return clashes(r, netip.MustParsePrefix(address)) }) {
+		if !slices.ContainsFunc(routes, func(r host.Route) bool { return clashes(r, netip.MustParsePrefix(address)) }) {
 			return setKey("address", address)
 		}
 	}

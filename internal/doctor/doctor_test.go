@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/manetd/manetd/internal/config"
+	"github.com/manetd/manetd/internal/host"
 	"github.com/manetd/manetd/pkg/ifaces"
 	"github.com/manetd/manetd/pkg/ifaces/wifi"
 )
@@ -22,8 +23,8 @@ type patient struct {
 	tun         error
 	radio       wifi.Info
 	radioErr    error
-	routes      []ifaces.Route
-	firewalls   []ifaces.Firewall
+	routes      []host.Route
+	firewalls   []host.Firewall
 	firewallErr error
 	disk        unix.Statfs_t
 }
@@ -34,8 +35,8 @@ func (p *patient) examine(ctx context.Context) []Finding {
 	return Host{
 		Files: p.files, OpenTUN: func() error { return p.tun },
 		Radio:     func(context.Context, string) (wifi.Info, error) { return p.radio, p.radioErr },
-		Routes:    func() ([]ifaces.Route, error) { return p.routes, nil },
-		Firewalls: func() ([]ifaces.Firewall, error) { return p.firewalls, p.firewallErr },
+		Routes:    func() ([]host.Route, error) { return p.routes, nil },
+		Firewalls: func() ([]host.Firewall, error) { return p.firewalls, p.firewallErr },
 		Disk:      func(_ string, stat *unix.Statfs_t) error { *stat = p.disk; return nil },
 	}.Examine(ctx, p.config)
 }
@@ -44,10 +45,10 @@ func newPatient() *patient {
 	p := &patient{
 		config: config.Default(), files: fstest.MapFS{}, disk: unix.Statfs_t{Bavail: 1 << 20, Bsize: 4096},
 		radio: wifi.Info{Modes: []wifi.Mode{wifi.Managed, wifi.IBSS}, Mode: wifi.Managed, Country: "DE", PowerSave: true},
-		routes: []ifaces.Route{
+		routes: []host.Route{
 			{To: netip.MustParsePrefix("0.0.0.0/0"), Interface: "eth0"}, {To: config.DefaultPrefix, Interface: "manet0", OnLink: true},
 		},
-		firewalls: []ifaces.Firewall{{Family: "ip", Table: "filter", Chain: "FORWARD", Forwarding: true}},
+		firewalls: []host.Firewall{{Family: "ip", Table: "filter", Chain: "FORWARD", Forwarding: true}},
 	}
 	p.config.Interfaces, p.config.Open, p.config.Join = []string{"wlan0"}, true, "ibss"
 	p.write("proc/self/status", "CapEff:\t0000000000003000\n")
@@ -81,7 +82,7 @@ func TestEachIllnessGetsItsOwnFix(t *testing.T) {
 		"cannot check the firewall": func(p *patient) { p.firewallErr = unix.EPROTONOSUPPORT },
 		"address: 10.78.0.1/16":     func(p *patient) { p.routes[0].To = netip.MustParsePrefix("10.77.3.0/24") },
 		"iptables -I FORWARD":       func(p *patient) { p.config.Gateway = true },
-		"nft insert rule":           func(p *patient) { p.firewalls = []ifaces.Firewall{{Family: "inet", Table: "own", Chain: "input"}} },
+		"nft insert rule":           func(p *patient) { p.firewalls = []host.Firewall{{Family: "inet", Table: "own", Chain: "input"}} },
 		"remount,rw":                func(p *patient) { p.disk.Flags = unix.ST_RDONLY },
 		"cache purge":               func(p *patient) { p.disk.Bavail = 1 },
 	} {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
+	"github.com/manetd/manetd/internal/gateway"
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/cache/gateway"
 )
 
 const (

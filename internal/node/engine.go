@@ -13,6 +13,7 @@ import (
 
 	"github.com/manetd/manetd/internal/config"
 	"github.com/manetd/manetd/internal/edge"
+	"github.com/manetd/manetd/internal/host"
 	"github.com/manetd/manetd/internal/seal"
 	"github.com/manetd/manetd/pkg/dbr2p"
 	"github.com/manetd/manetd/pkg/dsr"
@@ -141,7 +142,7 @@ func unlessClosed(err error) error {
 
 func (e *engine) flush(now time.Time) {
 	if e.pace.count(now, len(e.out.Frames)+len(e.out.Deliveries)) {
-		ifaces.PreferBatches(e.pace.heavy)
+		host.PreferBatches(e.pace.heavy)
 	}
 	for _, p := range e.ports {
 		if p != nil {

@@ -9,8 +9,9 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/internal/edge"
+	"github.com/manetd/manetd/internal/gateway"
+	"github.com/manetd/manetd/internal/host"
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/cache/gateway"
 	"github.com/manetd/manetd/pkg/dsr"
 	"github.com/manetd/manetd/pkg/ifaces"
 )
@@ -94,7 +95,7 @@ func (o *outside) followNetworks() {
 		return
 	}
 	own, err := gateway.OwnNetworks()
-	routed := err == nil && ifaces.HasUplink(TunnelName)
+	routed := err == nil && host.HasUplink(TunnelName)
 	o.engine.step(func(time.Time) { o.border.SetNetworks(own, routed) })
 	if routed {
 		o.health.set("no-uplink", "")

@@ -1,6 +1,5 @@
-// Package cache is a node's HTTP proxy and its share of the mesh's cache. It joins its parts: rules (what HTTP
-// allows), store (objects on disk), gateway (the uplink), publish (a folder), coop
-// (the decisions that nodes share) and proxy (the lookup path).
+// Package cache is a node's HTTP proxy and its share of the mesh's cache. It
+// runs on any routing layer that can be a [Mesh].
 package cache
 
 import (
@@ -17,11 +16,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/manetd/manetd/pkg/cache/coop"
-	"github.com/manetd/manetd/pkg/cache/gateway"
-	"github.com/manetd/manetd/pkg/cache/proxy"
-	"github.com/manetd/manetd/pkg/cache/rules"
-	"github.com/manetd/manetd/pkg/cache/store"
+	"github.com/manetd/manetd/internal/gateway"
+	"github.com/manetd/manetd/pkg/cache/internal/proxy"
+	"github.com/manetd/manetd/pkg/cache/internal/rules"
+	"github.com/manetd/manetd/pkg/cache/internal/store"
 )
 
 // GatewayService is the name under which a gateway offers its uplink on the mesh.
@@ -29,27 +27,6 @@ const GatewayService = proxy.GatewayService
 
 // PeerPort is the TCP port on which nodes pass requests to each other.
 const PeerPort = 3129
-
-// Mesh is what the cache needs from the routing layer.
-type Mesh = proxy.Mesh
-
-// Standing is what a cluster's head is elected on, and how busy the air is.
-type Standing = proxy.Standing
-
-// Sharing says how a node takes part in the mesh's cache.
-type Sharing struct {
-	proxy.Schemes
-	Replacement store.Replacement
-	// FixedTTL is for how long copies of this node's own objects are trusted, unless that adapts.
-	FixedTTL time.Duration
-}
-
-// DefaultSharing returns the schemes that pay for their airtime.
-func DefaultSharing() Sharing {
-	return Sharing{Replacement: store.Hops, FixedTTL: time.Minute, Schemes: proxy.Schemes{
-		Interception: true, Redirection: true, Clusters: true, Placement: coop.Compound, Discovery: coop.WhenItPays, TrailHops: 2, RefreshHits: 4,
-	}}
-}
 
 // Config describes a node's cache.
 type Config struct {
@@ -114,8 +91,8 @@ func New(cfg Config, mesh Mesh) (*Cache, error) {
 	log := cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	parts := proxy.Config{
 		Name: cmp.Or(cfg.Name, cfg.Address.String()), Address: cfg.Address,
-		Prefix: cfg.Prefix, Mesh: mesh, Log: log, Schemes: cfg.Sharing.Schemes, FixedTTL: cfg.Sharing.FixedTTL,
-		Store:  store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects, Replacement: cfg.Sharing.Replacement},
+		Prefix: cfg.Prefix, Mesh: mesh, Log: log, Schemes: cfg.Sharing.schemes(), FixedTTL: cfg.Sharing.FixedTTL,
+		Store:  store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects, Replacement: store.Replacement(cfg.Sharing.Replacement)},
 		Guests: cfg.Guests, Folder: cfg.Publish, Mirrors: map[string]*url.URL{}, Roots: cfg.Roots,
 	}
 	for _, mirror := range cfg.Mirrors {

@@ -11,13 +11,12 @@ import (
 	"testing"
 
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/cache/coop"
 )
 
 // compound is a gateway at node 1 that stores nothing, and the default placement.
 func compound(i int, cfg *cache.Config) {
 	gatewaysAt(1)(i, cfg)
-	if cfg.Sharing.Placement = coop.Compound; i == 1 {
+	if cfg.Sharing.Placement = cache.StoreAtBackupNode; i == 1 {
 		cfg.MaxBytes = 0
 	}
 }

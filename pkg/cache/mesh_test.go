@@ -18,7 +18,6 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/cache/coop"
 	"github.com/manetd/manetd/pkg/geocast"
 )
 
@@ -57,7 +56,7 @@ func newLine(t *testing.T, n int, configure func(int, *cache.Config)) *line {
 	l := &line{t: t, nodes: map[int]*node{}}
 	for i := 1; i <= n; i++ {
 		cfg := cache.Config{Name: fmt.Sprint("n", i), Address: address(i), Dir: t.TempDir(), MaxBytes: 16 << 20, Sharing: cache.DefaultSharing()}
-		cfg.Sharing.Clusters, cfg.Sharing.Placement = false, coop.Everywhere
+		cfg.Sharing.Clusters, cfg.Sharing.Placement = false, cache.StoreEverywhere
 		configure(i, &cfg)
 		l.start(i, cfg)
 	}

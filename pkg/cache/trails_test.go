@@ -5,13 +5,12 @@ import (
 	"testing"
 
 	"github.com/manetd/manetd/pkg/cache"
-	"github.com/manetd/manetd/pkg/cache/coop"
 )
 
 // withDiscovery leaves a search as the only way to learn of a holder that is more than a hop off.
 func withDiscovery(i int, cfg *cache.Config) {
 	compound(i, cfg)
-	cfg.Sharing.Redirection, cfg.Sharing.Discovery, cfg.Sharing.TrailHops = false, coop.Always, 1
+	cfg.Sharing.Redirection, cfg.Sharing.Discovery, cfg.Sharing.TrailHops = false, cache.SearchAlways, 1
 }
 
 func TestAReloadTakesACopyOnlyOnThePublishersWord(t *testing.T) {

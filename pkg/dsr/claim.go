@@ -13,6 +13,7 @@ type claim struct {
 	rank  uint8
 	// asserted is false where the token only rides along on a discovery.
 	asserted bool
+	version  uint8 // the node's WireVersion
 }
 
 const (
@@ -70,7 +71,7 @@ func (r *Router) concludeClaim(d *discovery) {
 func (r *Router) ownClaim(asserted bool) maybe[claim] {
 	id := &r.identity
 	established := !id.since.IsZero() && r.now.Sub(id.since) > establishedAfter
-	return some(claim{id.token, bitIf(established, rankEstablished) | bitIf(id.pinned, rankPinned), asserted})
+	return some(claim{id.token, bitIf(established, rankEstablished) | bitIf(id.pinned, rankPinned), asserted, WireVersion})
 }
 
 // watchForTwin looks at a request for signs of another node with this one's address.
@@ -130,6 +131,9 @@ func (r *Router) floodClaim(target Addr, c maybe[claim]) {
 // two nodes, as after two meshes have merged. The packet's addressee sets them on each other.
 func (r *Router) recognize(p *packet, addressee bool) {
 	c := p.claim.value
+	if c.version > WireVersion {
+		r.counters.NewerVersions++
+	}
 	if c.token == 0 {
 		return
 	}
@@ -139,6 +143,6 @@ func (r *Router) recognize(p *packet, addressee bool) {
 		row.token = c.token
 	}
 	if twins && addressee && r.warningDue(warning{destination: p.src, news: addressShared}, defenceGap) {
-		r.floodClaim(p.src, some(claim{}))
+		r.floodClaim(p.src, some(claim{version: WireVersion}))
 	}
 }

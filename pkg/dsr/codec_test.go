@@ -121,7 +121,7 @@ func drawPacket(t *rapid.T) packet {
 	if flip() {
 		p.query = some(query{service.Draw(t, "service"), drawPath(t, 0, MaxExcept)})
 		p.offer = some(offer{service.Draw(t, "service"), string(make([]byte, upTo(MaxDetail)))})
-		p.claim = some(claim{uint32(upTo(1 << 30)), byte(upTo(3)), flip()})
+		p.claim = some(claim{uint32(upTo(1 << 30)), byte(upTo(3)), flip(), WireVersion})
 		p.linkFail = some(linkFail{letter("E"), flip(), flip(), 30 * time.Millisecond})
 	}
 	return p

@@ -2,6 +2,10 @@ package dsr
 
 import "time"
 
+// WireVersion is that of this package's extensions to RFC 4728. Each claim states it.
+// A later version may add content and types, and must still read and write this one's.
+const WireVersion = 1
+
 // Extension option types. Other implementations skip types 4 to 31 silently.
 // Each one's data begins like a PadN option that covers the rest, because
 // Wireshark reads an unknown option's data as further options. Content beyond
@@ -77,7 +81,7 @@ func isExtension(option []byte) bool {
 }
 
 // leastContent is the size of each extension's fixed part.
-var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 7, extClaim: 5}
+var leastContent = [extEnd]int{extNumber: 4, extHopNumber: 2, extReceipt: 8, extReport: 10, extQuery: 2, extOffer: 2, extLinkFail: 7, extClaim: 6}
 
 func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	if len(content) < leastContent[kind] {
@@ -113,7 +117,7 @@ func (p *packet) decodeExtension(kind uint8, content []byte) bool {
 	case extBackup:
 		p.backup = true
 	case extClaim:
-		p.claim = some(claim{be.Uint32(content), content[4] & 0x7f, content[4]&0x80 != 0})
+		p.claim = some(claim{be.Uint32(content), content[4] & 0x7f, content[4]&0x80 != 0, content[5]})
 	case extLinkFail:
 		p.linkFail = some(linkFail{Addr(content), content[4]&0x80 != 0, content[4]&0x40 != 0, time.Duration(be.Uint16(content[5:])) * time.Millisecond})
 	}
@@ -150,7 +154,7 @@ func (x *extensions) appendExtensions(b []byte) []byte {
 		b = beginExtension(b, extBackup, 0)
 	}
 	if c := x.claim.value; x.claim.present {
-		b = append(be.AppendUint32(beginExtension(b, extClaim, 5), c.token), c.rank|bitIf(c.asserted, 0x80))
+		b = append(be.AppendUint32(beginExtension(b, extClaim, 6), c.token), c.rank|bitIf(c.asserted, 0x80), c.version)
 	}
 	if f := x.linkFail.value; x.linkFail.present {
 		b = appendAddrs(beginExtension(b, extLinkFail, 7), f.destination)

@@ -92,6 +92,7 @@ func (o *Output) take(grown []byte) []byte {
 type Counters struct {
 	FramesReceived  uint64 `json:"frames_received"`
 	FramesMalformed uint64 `json:"frames_malformed"`
+	NewerVersions   uint64 `json:"newer_versions"` // claims of nodes with a later WireVersion
 	FramesSent      uint64 `json:"frames_sent"`
 
 	PacketsSent      uint64 `json:"packets_sent"`

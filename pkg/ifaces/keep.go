@@ -61,23 +61,6 @@ func (t *Tunnel) EnsureDefaultRoute() error {
 	return explain("add a default route", err)
 }
 
-// HasUplink reports whether the host has a default route, of either family, by a working interface other than the named one.
-func HasUplink(except string) bool {
-	skip := -1
-	if device, err := findInterface(except); err == nil {
-		skip = device.Attrs().Index
-	}
-	routes, _ := netlink.RouteList(nil, netlink.FAMILY_ALL)
-	return slices.ContainsFunc(routes, func(r netlink.Route) bool {
-		bits := 0
-		if r.Dst != nil {
-			bits, _ = r.Dst.Mask.Size()
-		}
-		// A VPN's default route comes in halves.
-		return bits <= 1 && r.Type == unix.RTN_UNICAST && r.LinkIndex != skip && r.Flags&unix.RTNH_F_LINKDOWN == 0
-	})
-}
-
 func ipNet(prefix netip.Prefix) *net.IPNet {
 	return &net.IPNet{IP: prefix.Addr().AsSlice(), Mask: net.CIDRMask(prefix.Bits(), prefix.Addr().BitLen())}
 }

@@ -169,9 +169,7 @@ func (m *mesh) replayTrack(node int, minutes ...float64) (stop func()) {
 	fake, err := m.Node(node).Start(cmd)
 	check(m.t, err)
 	stop = func() {
-		select {
-		case <-fake.Done():
-		default:
+		if !fake.Ended() {
 			_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) // its gpsd too
 			<-fake.Done()
 		}

@@ -59,6 +59,17 @@ func dependOnSources() error {
 	return nil
 }
 
+// builtManetd skips the test where no lab can be built.
+func builtManetd(t *testing.T) lab.Manetd {
+	t.Helper()
+	if unavailable != nil {
+		t.Skip(unavailable)
+	}
+	manetd, err := build()
+	check(t, err)
+	return manetd
+}
+
 // A mesh is a lab in a test. Its methods end the test on an error.
 type mesh struct {
 	*lab.Lab
@@ -71,11 +82,7 @@ type mesh struct {
 // newMesh builds a lab, and starts nothing in it.
 func newMesh(t *testing.T, nodes int, links []lab.Link) *mesh {
 	t.Helper()
-	if unavailable != nil {
-		t.Skip(unavailable)
-	}
-	manetd, err := build()
-	check(t, err)
+	manetd := builtManetd(t)
 	l, err := lab.New(nodes, links)
 	check(t, err)
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
@@ -131,10 +138,8 @@ func (m *mesh) stop(node int, signal os.Signal) error {
 // shows the logs.
 func (m *mesh) checkHealth() {
 	for node, daemon := range m.daemons {
-		select {
-		case <-daemon.Done():
+		if daemon.Ended() {
 			m.t.Errorf("n%d ended by itself: %v", node, daemon.Wait())
-		default:
 		}
 	}
 	for _, node := range m.Nodes {

@@ -73,10 +73,9 @@ func TestWiresharkReadsAClosedMeshFromCapture(t *testing.T) {
 
 func TestAScenarioRunsOnRealDaemons(t *testing.T) {
 	t.Parallel()
-	m := newMesh(t, 1, nil) // for its daemon, and its skip
 	s, err := scenario.Load("testdata/outage.yaml")
 	check(t, err)
-	result, err := s.Run(m.ctx, m.manetd)
+	result, err := s.Run(t.Context(), builtManetd(t))
 	check(t, err)
 	if around, through := result.Flows[0], result.Flows[1]; around.Sent < 20 || around.Delivered != around.Sent || through.Delivered == 0 || through.Delivered == through.Sent {
 		t.Errorf("got %+v, want all of the first flow and a part of the second", result.Flows)

@@ -102,8 +102,7 @@ func TestMetricsPassPromtool(t *testing.T) {
 }
 
 func TestTheStageCanBeBrokenWithAMouse(t *testing.T) {
-	m := newMesh(t, 1, nil) // for its daemon, and its skip
-	s, err := stage.Open(t.Context(), m.manetd)
+	s, err := stage.Open(t.Context(), builtManetd(t))
 	check(t, err)
 	defer s.Close()
 	b := openPage(t, s.Handler())

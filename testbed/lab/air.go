@@ -87,6 +87,19 @@ func Line(n int) []Link {
 	return Path(radios...)
 }
 
+// Grid links side × side nodes, row by row, each to the next in its row and in its column.
+func Grid(side int) (links []Link) {
+	for node := 1; node <= side*side; node++ {
+		if node%side != 0 {
+			links = append(links, Path(node, node+1)...)
+		}
+		if node+side <= side*side {
+			links = append(links, Path(node, node+side)...)
+		}
+	}
+	return links
+}
+
 // Diamond joins six nodes so that there are two equal ways from 1 to 6: by 2, by 3 or 4, and by 5.
 func Diamond() []Link { return slices.Concat(Path(1, 2, 3, 5, 6), Path(2, 4, 5)) }
 

@@ -1,6 +1,7 @@
 package lab
 
 import (
+	"bytes"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -26,6 +27,7 @@ type Flow struct {
 
 	mu      sync.Mutex
 	packets Packets
+	damaged int
 }
 
 // A Packet is the fate of one packet of a Flow.
@@ -78,7 +80,7 @@ func (f *Flow) send(ctx context.Context, target unix.Sockaddr, interval time.Dur
 		f.mu.Lock()
 		f.packets = append(f.packets, Packet{Sent: time.Now()})
 		f.mu.Unlock()
-		binary.BigEndian.PutUint32(payload, number)
+		fill(payload, number)
 		// With no route or no room the packet is lost. Waiting would hide that.
 		_ = control(raw, func(fd int) error { return unix.Sendto(fd, payload, unix.MSG_DONTWAIT, target) })
 
@@ -91,15 +93,33 @@ func (f *Flow) send(ctx context.Context, target unix.Sockaddr, interval time.Dur
 	}
 }
 
+// fill makes a packet's payload from its number.
+func fill(payload []byte, number uint32) []byte {
+	binary.BigEndian.PutUint32(payload, number)
+	for i := numberLength; i < len(payload); i++ {
+		payload[i] = byte(number*31 + uint32(i))
+	}
+	return payload
+}
+
+// Damaged counts the packets that arrived with other bytes than were sent.
+func (f *Flow) Damaged() int {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.damaged
+}
+
 func (f *Flow) receive(size int) {
-	payload := make([]byte, size+1)
+	payload, want := make([]byte, size+1), make([]byte, size)
 	for {
 		n, err := f.in.Read(payload)
 		if err != nil {
 			return
 		}
 		f.mu.Lock()
-		if number := binary.BigEndian.Uint32(payload); n == size && number < uint32(len(f.packets)) {
+		if number := binary.BigEndian.Uint32(payload); !bytes.Equal(payload[:n], fill(want, number)) {
+			f.damaged++
+		} else if number < uint32(len(f.packets)) {
 			p := &f.packets[number]
 			if p.Copies++; p.Copies == 1 {
 				p.Arrived = time.Now()

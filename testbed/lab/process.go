@@ -109,6 +109,16 @@ func (p *Process) Memory() (int64, error) {
 // Done is closed once the program has ended.
 func (p *Process) Done() <-chan struct{} { return p.done }
 
+// Ended reports whether the program has ended.
+func (p *Process) Ended() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
 // Wait waits for the program to end, and returns nil if its status was 0.
 func (p *Process) Wait() error {
 	<-p.done

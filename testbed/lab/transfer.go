@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -13,6 +14,9 @@ import (
 
 // patternLength is a prime, so that no buffer's size hides a misplaced piece.
 const patternLength = 262_147
+
+// ErrWrongBytes ends a Transfer that has received what was not sent.
+var ErrWrongBytes = errors.New("the bytes are not those sent")
 
 // A Transfer is a TCP stream from one node to another, as fast as it will go.
 // The receiver checks every byte.
@@ -92,7 +96,7 @@ func (t *Transfer) check(in net.Conn, pattern []byte) error {
 			return err
 		}
 		if !bytes.Equal(got[:n], want[:n]) {
-			return fmt.Errorf("the %d bytes at offset %d are not those sent", n, total)
+			return fmt.Errorf("%w: %d at offset %d", ErrWrongBytes, n, total)
 		}
 		total += int64(n)
 

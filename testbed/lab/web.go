@@ -84,11 +84,17 @@ type Answer struct {
 	Took time.Duration
 }
 
+// A Field is a header field of a request.
+type Field struct{ Name, Value string }
+
 // Fetch gets a URL through the node's proxy, as a browser there would.
-func (n *Node) Fetch(ctx context.Context, target string) (*Answer, error) {
+func (n *Node) Fetch(ctx context.Context, target string, fields ...Field) (*Answer, error) {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target, nil)
 	if err != nil {
 		return nil, err
+	}
+	for _, field := range fields {
+		request.Header.Add(field.Name, field.Value)
 	}
 	transport := &http.Transport{
 		Proxy:              http.ProxyURL(&url.URL{Scheme: "http", Host: proxyAddress}),

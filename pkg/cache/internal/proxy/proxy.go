@@ -1,0 +1,288 @@
+// Package proxy answers HTTP requests from a node's users and from its neighbours.
+// Every request takes the one path in lookup.go.
+package proxy
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/x509"
+	"log"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/http/httputil"
+	"net/netip"
+	"net/url"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/manetd/manetd/internal/gateway"
+	"github.com/manetd/manetd/pkg/cache/internal/publish"
+	"github.com/manetd/manetd/pkg/cache/internal/rules"
+	"github.com/manetd/manetd/pkg/cache/internal/store"
+	"github.com/manetd/manetd/pkg/geocast"
+)
+
+const (
+	maxRequests    = 2048 // at once, tunnels included
+	maxWritten     = 1024 // URLs whose next read is revalidated
+	maxHeaderBytes = 64 << 10
+	// flushDelay lets a short answer share a frame with its header, and keeps a slow one moving.
+	flushDelay = 5 * time.Millisecond
+)
+
+// Mesh is what the proxy needs from the routing layer.
+type Mesh interface {
+	// Find asks the mesh, near neighbours first, for the nearest other node that offers service
+	// and is not in except (at most 16). It gives up by itself. Each call may cost a flood.
+	Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error)
+	// Route returns the path in use, from this node to dst inclusive, discovering one if need be.
+	// It gives up by itself, and is cheap when a route is held.
+	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
+	// Dial opens TCP to a node's peer port, over the mesh.
+	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
+	// Way returns the nodes after this one on the route held to dst, if any, and whether there is another by a different neighbour. It sends nothing.
+	Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool)
+	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
+	Broadcast(payload []byte)
+	// Post gives them to Hear on the last node of a way that starts at the next hop. A node alone is reached by any route.
+	Post(way []netip.Addr, payload []byte)
+	// Geocast gives them, perhaps, to Hear on each node in an area.
+	Geocast(area geocast.Circle, payload []byte)
+	// Sweep gives them, perhaps, to Hear on each node within so many hops, and in the zone towards a place if that is one.
+	Sweep(towards geocast.Position, hops, widening int, payload []byte) error
+	// Position returns where the node is, if it knows.
+	Position() geocast.Position
+	// Standing says how the node fares now.
+	Standing() Standing
+}
+
+// Config holds a proxy's parts.
+type Config struct {
+	Name     string
+	Address  netip.Addr
+	Prefix   netip.Prefix // the mesh's
+	Mesh     Mesh
+	Store    store.Config
+	Schemes  Schemes
+	FixedTTL time.Duration       // of what this node is the source of
+	Uplink   *gateway.Dialer     // nil unless the node is a gateway
+	Guests   []netip.Prefix      // who may use the proxy besides this machine
+	Folder   string              // published as Name.mesh, unless empty
+	Mirrors  map[string]*url.URL // by name; each path ends in a slash
+	Roots    *x509.CertPool      // for mirrored HTTPS sites; nil means the host's
+	Log      *slog.Logger
+}
+
+// Proxy is one node's HTTP proxy.
+type Proxy struct {
+	site      string
+	name      string // as written in Cache-Status
+	pseudonym string // as written in Via; random, since host names repeat and origins see it
+	address   netip.Addr
+	prefix    netip.Prefix
+	guests    []netip.Prefix
+	folder    string
+	mirrors   map[string]*url.URL
+
+	mesh           Mesh
+	store          *store.Store
+	peers          *peers
+	sources        *sources
+	origins        *origins
+	flights        *flights
+	schemes        Schemes
+	knowledge      knowledge
+	shrinking      shrinking
+	recentStanding atomic.Pointer[recentStanding]
+	watcher        *publish.Watcher // nil without a folder, or if it cannot be watched
+	written        *lru.Cache[string, struct{}]
+
+	serving    context.Context // ends with Serve
+	stop       context.CancelFunc
+	background sync.WaitGroup
+	slots      chan struct{}
+	buffers    bufferPool
+	counters   counters
+	errorLog   *log.Logger
+}
+
+// New returns a proxy that is ready to Serve.
+func New(cfg Config) *Proxy {
+	p := &Proxy{
+		site: cfg.Name, name: statusName(cfg.Name), pseudonym: "manetd-" + rand.Text()[:8],
+		address: cfg.Address, prefix: cfg.Prefix, guests: cfg.Guests, folder: cfg.Folder, mirrors: cfg.Mirrors,
+		mesh: cfg.Mesh, schemes: cfg.Schemes, peers: newPeers(cfg.Mesh),
+		sources: newSources(cfg.Mesh, cfg.Log), origins: newOrigins(cfg.Uplink, cfg.Roots),
+		slots:    make(chan struct{}, maxRequests),
+		errorLog: slog.NewLogLogger(cfg.Log.Handler(), slog.LevelDebug),
+	}
+	p.serving, p.stop = context.WithCancel(context.Background())
+	p.flights = newFlights(p.serving)
+	p.written, _ = lru.New[string, struct{}](maxWritten) // fails only for a size below 1
+	p.knowledge.init(p.address, cfg.FixedTTL)
+	if cfg.Store.Gone = p.gone; p.schemes.Downsample {
+		p.shrinking.queue, p.shrinking.wanted = make(chan *store.Object, maxToShrink), map[*store.Object]bool{}
+		cfg.Store.Rescue, cfg.Store.Worthwhile = p.shrinking.rescue, shrinkable
+	}
+	p.store = store.Open(cfg.Store)
+	if p.folder != "" {
+		var err error
+		if p.watcher, err = publish.Watch(p.folder); err != nil {
+			cfg.Log.Warn("cannot watch the published folder, so copies will last for their TTL", "error", err)
+		}
+	}
+	return p
+}
+
+// Store returns the proxy's store.
+func (p *Proxy) Store() *store.Store { return p.store }
+
+// Purge drops what is stored or on its way under a key, or with "" all that is stored, and returns how many objects that was.
+func (p *Proxy) Purge(key string) int {
+	if key == "" {
+		p.shrinking.cancel("")
+		return p.store.Clear()
+	}
+	return p.invalidate(key)
+}
+
+func (p *Proxy) takeSlot() bool {
+	select {
+	case p.slots <- struct{}{}:
+		return true
+	default:
+		return false
+	}
+}
+
+func (p *Proxy) releaseSlot() { <-p.slots }
+
+func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
+	p.counters.requests.Add(1)
+	req := &request{Request: in, from: from}
+	if at, err := netip.ParseAddrPort(in.RemoteAddr); err == nil && from == peer {
+		req.sender = at.Addr().Unmap()
+	}
+	if from == stranger {
+		w.Header().Set("Connection", "close")
+		p.refuse(w, req, faultf(forbidden, "this proxy does not serve %s; add its network to --proxy-allow", in.RemoteAddr))
+		return
+	}
+	if !p.takeSlot() {
+		p.refuse(w, req, faultf(busy, "%s is serving %d requests already; try again", p.name, maxRequests))
+		return
+	}
+	defer p.releaseSlot()
+	if p.serveDirect(w, req) {
+		return
+	}
+	switch err := p.parse(req); {
+	case err != nil:
+		p.refuse(w, req, err)
+	case in.Method == http.MethodConnect:
+		p.serveTunnel(w, req)
+	case lastStop(req):
+		w.Header().Set("Allow", "GET, HEAD, POST, PUT, PATCH, DELETE, OPTIONS, CONNECT")
+		p.addStatus(w.Header(), cacheStatus{forwarded: "method", detail: "max-forwards"})
+		if in.Method == http.MethodTrace {
+			w.WriteHeader(http.StatusMethodNotAllowed)
+		}
+	case !p.serveHit(w, req):
+		p.serveMessage(w, req)
+	}
+}
+
+// lastStop counts Max-Forwards down, and reports whether it had run out (RFC 9110, 7.6.2).
+func lastStop(req *request) bool {
+	if req.Method != http.MethodOptions && req.Method != http.MethodTrace {
+		return false
+	}
+	left, err := strconv.ParseUint(req.Header.Get("Max-Forwards"), 10, 32)
+	if err == nil && left > 0 {
+		req.Header.Set("Max-Forwards", strconv.FormatUint(left-1, 10))
+	}
+	return err == nil && left == 0
+}
+
+func (p *Proxy) serveHit(w http.ResponseWriter, req *request) bool {
+	if p.note(req); !req.demand.Read || p.publishes(req) {
+		return false
+	}
+	res, stored := p.fromStore(req)
+	if res == nil && stored == nil && savesData(req) && (req.from != peer || p.schemes.Interception) {
+		res = p.fromReduced(req, nil)
+	}
+	if stored.Close(); res != nil {
+		send(w, p.finish(req, res))
+	}
+	return res != nil
+}
+
+// serveMessage leaves the mechanics to ReverseProxy: hop-by-hop fields, 1xx answers, trailers,
+// upgrades, and breaking the connection when a body is cut off.
+func (p *Proxy) serveMessage(w http.ResponseWriter, req *request) {
+	in, finished := req.Request, false
+	if in.ContentLength != 0 {
+		in.Body = timedUpload{in.Body, http.NewResponseController(w)}
+	}
+	defer func() {
+		// HTTP/1.0 has no last chunk to leave out: there, only a reset says that a body is not whole.
+		if !finished && !in.ProtoAtLeast(1, 1) {
+			reset(connOf(in))
+		}
+	}()
+	relay := httputil.ReverseProxy{
+		Rewrite: keepForwardingFields,
+		Transport: roundTripFunc(func(out *http.Request) (*http.Response, error) {
+			req.Request = out
+			return p.lookup(req)
+		}),
+		ModifyResponse: func(res *http.Response) error {
+			for _, name := range []string{"Content-Type", "Date"} {
+				if len(res.Header[name]) == 0 {
+					w.Header()[name] = nil // or net/http would make one up
+				}
+			}
+			return nil
+		},
+		ErrorHandler:  func(w http.ResponseWriter, _ *http.Request, err error) { p.refuse(w, req, err) },
+		FlushInterval: flushDelay,
+		BufferPool:    &p.buffers,
+		ErrorLog:      p.errorLog,
+	}
+	relay.ServeHTTP(w, in)
+	finished = true
+}
+
+// keepForwardingFields puts back what ReverseProxy removes for the sake of a server behind it.
+func keepForwardingFields(r *httputil.ProxyRequest) {
+	endToEnd := r.In.Header.Clone()
+	rules.RemoveHopByHop(endToEnd)
+	for _, name := range []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
+		if values, ok := endToEnd[name]; ok {
+			r.Out.Header[name] = values
+		}
+	}
+}
+
+type roundTripFunc func(*http.Request) (*http.Response, error)
+
+func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
+
+type copyBuffer [32 << 10]byte
+
+type bufferPool struct{ pool sync.Pool }
+
+func (b *bufferPool) Get() []byte {
+	if buffer, ok := b.pool.Get().(*copyBuffer); ok {
+		return buffer[:]
+	}
+	return new(copyBuffer)[:]
+}
+
+func (b *bufferPool) Put(buffer []byte) { b.pool.Put((*copyBuffer)(buffer)) }

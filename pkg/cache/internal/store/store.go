@@ -1,0 +1,240 @@
+// Package store keeps HTTP responses on disk, one file each, within a limit on bytes and objects.
+// The files are the only record: the index is rebuilt from them at start, and a hit writes nothing.
+package store
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/manetd/manetd/pkg/cache/internal/rules"
+)
+
+const (
+	// diskBlock is the unit in which files count against the limit. It also bounds the index.
+	diskBlock = 4096
+	// maxWriters bounds the files being written or synced.
+	maxWriters  = 256
+	maxVariants = 16
+)
+
+var (
+	// ErrNotFound means that nothing is stored for a request.
+	ErrNotFound = errors.New("not stored")
+	// ErrNoRoom means that an object does not fit the store's limits.
+	ErrNoRoom = errors.New("no room in the store")
+)
+
+// Config describes a store.
+type Config struct {
+	Dir         string
+	MaxBytes    int64       // 0 stores nothing
+	MaxObjects  int         // 0 sets no limit
+	Replacement Replacement // LRU if empty
+	// Gone, if set, hears of each ID whose last variant has left. It must not call the store.
+	Gone func(ID)
+	// Rescue, if set, takes over the objects that are evicted for their bytes and that
+	// Worthwhile picks. They can still be read. Neither function may call the store.
+	Rescue     func(*Object)
+	Worthwhile func(meta *Meta, size int64) bool
+}
+
+// Usage is a snapshot of a store.
+type Usage struct {
+	Objects   int
+	Bytes     int64
+	Evictions uint64
+	Stay      time.Duration // for how long objects stay before they are evicted; 0 until one has been
+	Damaged   uint64
+	Problem   error // why the last write failed; nil once one succeeds
+}
+
+// An ID is a hash of a key. The file holds the key itself, which Get compares.
+type ID [16]byte
+
+// IDOf returns a key's ID.
+func IDOf(key string) ID {
+	sum := sha256.Sum256([]byte(key))
+	return ID(sum[:])
+}
+
+type entry struct {
+	id      ID
+	variant rules.Variant
+	bytes   int64
+	draft   string // the file's path until it has been synced and renamed
+	amended bool   // a second file holds a newer head
+	dropped bool
+
+	rank
+	loaded *loaded // nil unless it is in the memory tier
+}
+
+// Store is safe for concurrent use.
+type Store struct {
+	config  Config
+	syncing sync.WaitGroup
+
+	// held lets Holds answer while mu waits for a slow disk: the router asks it.
+	heldMu sync.Mutex
+	held   map[ID]struct{}
+
+	mu       sync.Mutex
+	index    map[ID][]*entry // newest first
+	ranking  ranking
+	memory   memory
+	writers  []*Writer // oldest first
+	reserved int64     // by unfinished writers; reserved + usage.Bytes <= MaxBytes
+	usage    Usage
+}
+
+// Open takes over the objects in a folder. A disk that cannot be used is no
+// reason to stop a proxy, so Open always succeeds; see Usage.Problem.
+func Open(config Config) *Store {
+	s := &Store{config: config, index: map[ID][]*entry{}, held: map[ID]struct{}{}, ranking: ranking{replacement: config.Replacement}}
+	if config.MaxBytes > 0 {
+		if err := s.scan(); err != nil {
+			s.usage.Problem = fmt.Errorf("open the store: %w", err)
+		}
+	}
+	return s
+}
+
+// Remove drops every variant under a key, and what is being written under it. It returns how many there were.
+func (s *Store) Remove(key string) int {
+	id := IDOf(key)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, w := range s.writers {
+		w.superseded = w.superseded || w.id == id
+	}
+	variants := slices.Clone(s.index[id])
+	for _, e := range variants {
+		s.dropLocked(e)
+	}
+	return len(variants)
+}
+
+// Clear drops everything, and returns how many objects that was.
+func (s *Store) Clear() (removed int) {
+	s.mu.Lock()
+	for _, w := range s.writers {
+		w.superseded = true
+	}
+	s.mu.Unlock()
+	for _, e := range s.entries() { // one at a time, so that requests go on
+		s.mu.Lock()
+		s.dropLocked(e)
+		s.mu.Unlock()
+		removed++
+	}
+	return removed
+}
+
+// entries returns all entries, most recently used first.
+func (s *Store) entries() []*entry {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.SortedFunc(slices.Values(s.ranking.entries), func(a, b *entry) int { return cmp.Compare(b.usedAt, a.usedAt) })
+}
+
+// Capacity is how many bytes the store can take now: 0 while the disk fails.
+func (s *Store) Capacity() int64 {
+	if s.Usage().Problem != nil {
+		return 0
+	}
+	return s.config.MaxBytes
+}
+
+// Full reports whether an object of this size would evict another.
+func (s *Store) Full(size int64) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.usage.Bytes+s.reserved+onDisk(max(size, 0)+1) > s.config.MaxBytes || s.config.MaxObjects > 0 && s.usage.Objects >= s.config.MaxObjects
+}
+
+// Usage reports what the store holds.
+func (s *Store) Usage() Usage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.usage
+}
+
+// Flush waits until every committed object is safely on disk. No Commit may run meanwhile.
+func (s *Store) Flush() { s.syncing.Wait() }
+
+func (s *Store) insertLocked(e *entry) {
+	for i, old := range slices.Clone(s.index[e.id]) {
+		// Once a URL's Vary comes or goes, the older responses would shadow the newer.
+		if none := (rules.Variant{}); old.variant == e.variant || old.variant == none || e.variant == none || i >= maxVariants-1 {
+			s.dropLocked(old)
+		}
+	}
+	s.usage.Objects++
+	s.usage.Bytes += e.bytes
+	s.evictLocked()
+	s.index[e.id] = slices.Insert(s.index[e.id], 0, e)
+	s.ranking.add(e)
+	s.setHeld(e.id, true)
+}
+
+func (s *Store) evictLocked() {
+	tooMany := func() bool { return s.config.MaxObjects > 0 && s.usage.Objects > s.config.MaxObjects }
+	for (s.usage.Bytes+s.reserved > s.config.MaxBytes || tooMany()) && s.ranking.Len() > 0 {
+		victim := s.ranking.victim()
+		if s.config.Rescue != nil && !tooMany() {
+			s.rescueLocked(victim)
+		}
+		s.dropLocked(victim)
+		s.usage.Stay = s.ranking.stay
+		s.usage.Evictions++
+	}
+}
+
+// dropLocked removes e, unless it has gone already. Open readers read on.
+func (s *Store) dropLocked(e *entry) {
+	if e.dropped {
+		return
+	}
+	e.dropped = true
+	s.ranking.remove(e)
+	s.memory.release(e)
+	if s.index[e.id] = slices.DeleteFunc(s.index[e.id], func(other *entry) bool { return other == e }); len(s.index[e.id]) == 0 {
+		s.setHeld(e.id, false)
+		if delete(s.index, e.id); s.config.Gone != nil {
+			s.config.Gone(e.id)
+		}
+	}
+	s.usage.Objects--
+	s.usage.Bytes -= e.bytes
+	if e.amended {
+		_ = os.Remove(s.path(e, headSuffix)) // without its object it counts for nothing
+	}
+	if err := os.Remove(s.objectPathLocked(e)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		s.usage.Problem = fmt.Errorf("drop an object: %w", err)
+	}
+}
+
+func (s *Store) setHeld(id ID, held bool) {
+	s.heldMu.Lock()
+	defer s.heldMu.Unlock()
+	if delete(s.held, id); held {
+		s.held[id] = struct{}{}
+	}
+}
+
+// Holds reports whether any variant is stored under an ID. It never waits for the disk.
+func (s *Store) Holds(id ID) bool {
+	s.heldMu.Lock()
+	defer s.heldMu.Unlock()
+	_, held := s.held[id]
+	return held
+}
+
+func onDisk(size int64) int64 { return (size + diskBlock - 1) / diskBlock * diskBlock }
