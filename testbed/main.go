@@ -19,7 +19,7 @@ func main() {
 		SilenceErrors:     true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
 	}
-	root.AddCommand(demoCommand(), scenarioCommand(), simCommand(), benchCommand(), webCommand(), soakCommand())
+	root.AddCommand(demoCommand(), scenarioCommand(), simCommand(), benchCommand(), webCommand(), soakCommand(), growthCommand())
 
 	// No signal is caught: the kernel clears a lab away when its process ends.
 	if err := root.Execute(); err != nil {

@@ -28,6 +28,9 @@ const GatewayService = proxy.GatewayService
 // PeerPort is the TCP port on which nodes pass requests to each other.
 const PeerPort = 3129
 
+// openPatience keeps a large store on a slow card from holding up the node's start.
+const openPatience = 500 * time.Millisecond
+
 // Config describes a node's cache.
 type Config struct {
 	Name         string         // in Cache-Status, and as NAME.mesh; the address if empty
@@ -92,7 +95,10 @@ func New(cfg Config, mesh Mesh) (*Cache, error) {
 	parts := proxy.Config{
 		Name: cmp.Or(cfg.Name, cfg.Address.String()), Address: cfg.Address,
 		Prefix: cfg.Prefix, Mesh: mesh, Log: log, Schemes: cfg.Sharing.schemes(), FixedTTL: cfg.Sharing.FixedTTL,
-		Store:  store.Config{Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects, Replacement: store.Replacement(cfg.Sharing.Replacement)},
+		Store: store.Config{
+			Dir: cfg.Dir, MaxBytes: cfg.MaxBytes, MaxObjects: cfg.MaxObjects,
+			Replacement: store.Replacement(cfg.Sharing.Replacement), OpenPatience: openPatience,
+		},
 		Guests: cfg.Guests, Folder: cfg.Publish, Mirrors: map[string]*url.URL{}, Roots: cfg.Roots,
 	}
 	for _, mirror := range cfg.Mirrors {

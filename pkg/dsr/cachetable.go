@@ -25,7 +25,8 @@ type cacheTable struct {
 
 type tableEntry struct {
 	route Path
-	at    int // this node's index in route
+	slots []int32 // for each node on route, where the entry is in that node's list
+	at    int     // this node's index in route
 	flow  Link
 	// dataPackets counts the route's first two packets. One shows that the
 	// nodes upstream hold the whole route, and two that those downstream do.
@@ -90,8 +91,10 @@ func (t *cacheTable) insert(lesson Lesson) *tableEntry {
 	e := &tableEntry{route: slices.Clone(lesson.Route), at: at, flow: lesson.Flow, origin: lesson.Origin}
 	t.entries.Remove(e.route.hash())
 	t.entries.Add(e.route.hash(), e)
-	for _, node := range e.route {
+	e.slots = make([]int32, len(e.route))
+	for i, node := range e.route {
 		if node != t.self {
+			e.slots[i] = int32(len(t.through[node]))
 			t.through[node] = append(t.through[node], e)
 		}
 	}
@@ -210,11 +213,9 @@ func (e *tableEntry) beyond(link Link) Path {
 
 // retire runs for every entry that leaves the table. What its neighbours hold outlives it.
 func (t *cacheTable) retire(_ uint64, e *tableEntry) {
-	for _, node := range e.route {
-		if rest := slices.DeleteFunc(t.through[node], func(other *tableEntry) bool { return other == e }); len(rest) > 0 {
-			t.through[node] = rest
-		} else {
-			delete(t.through, node)
+	for i, node := range e.route {
+		if node != t.self {
+			t.unlist(node, e.slots[i])
 		}
 	}
 	for _, node := range e.fellows() {
@@ -224,6 +225,16 @@ func (t *cacheTable) retire(_ uint64, e *tableEntry) {
 		t.owed.add(t.now, r.neighbor, r.held())
 	}
 	t.version++
+}
+
+// unlist fills the gap with the list's last entry: a busy neighbour's list is as long as the table.
+func (t *cacheTable) unlist(node Addr, slot int32) {
+	list := t.through[node]
+	last := list[len(list)-1]
+	list[slot], last.slots[slices.Index(last.route, node)] = last, slot
+	if t.through[node] = slices.Delete(list, len(list)-1, len(list)); len(list) == 1 {
+		delete(t.through, node)
+	}
 }
 
 func (t *cacheTable) expire(now time.Time) {

@@ -22,6 +22,9 @@ const (
 	addrGenModeNone = 1 // IN6_ADDR_GEN_MODE_NONE
 )
 
+// tunnelQueue holds a burst from each of a thousand connections. It fills only while the reader lacks a core.
+const tunnelQueue = 8192
+
 // A Tunnel is the TUN device through which this host's applications reach the
 // mesh. The kernel hands over and takes TCP and UDP up to 64 KiB at a time; the
 // tunnel splits and joins those, so that its caller sees ordinary packets.
@@ -68,6 +71,7 @@ func OpenTunnel(name string, address netip.Prefix, mtu int) (*Tunnel, error) {
 		_ = t.Close()
 		return nil, err
 	}
+	_ = netlink.LinkSetTxQLen(t.device, tunnelQueue) // the kernel's 500 do for all but a crowd
 	t.layOutSlots(max(mtu, wifiMTU))
 	return t, nil
 }

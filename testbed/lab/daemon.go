@@ -186,6 +186,9 @@ type Status struct {
 		MAC    string `json:"mac"`
 		Reason string `json:"reason"`
 	} `json:"strangers"`
+	Cache struct {
+		Objects int `json:"objects"`
+	} `json:"cache"`
 	Counters struct {
 		LinkBreaks      uint64 `json:"link_breaks"`
 		FramesRefused   uint64 `json:"frames_refused"`

@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -96,14 +97,20 @@ func (p *Process) Kill() {
 }
 
 // Memory returns the program's resident size in bytes.
-func (p *Process) Memory() (int64, error) {
-	statm, err := os.ReadFile(fmt.Sprintf("/proc/%d/statm", p.cmd.Process.Pid))
+func (p *Process) Memory() (int64, error) { return p.size("VmRSS") }
+
+// PeakMemory returns the greatest that Memory has been.
+func (p *Process) PeakMemory() (int64, error) { return p.size("VmHWM") }
+
+func (p *Process) size(field string) (int64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
 	if err != nil {
 		return 0, err
 	}
-	var mapped, resident int64
-	_, err = fmt.Sscan(string(statm), &mapped, &resident)
-	return resident * int64(os.Getpagesize()), err
+	var kibibytes int64
+	_, value, _ := strings.Cut(string(status), field+":")
+	_, err = fmt.Sscan(value, &kibibytes)
+	return kibibytes << 10, err
 }
 
 // Done is closed once the program has ended.

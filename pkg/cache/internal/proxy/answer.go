@@ -19,12 +19,12 @@ type content interface {
 }
 
 // answerStored answers from a response that others share. It takes over body.
-func (p *Proxy) answerStored(req *request, meta *store.Meta, size int64, body content) *http.Response {
+func (p *Proxy) answerStored(req *request, meta *store.Meta, age rules.Age, size int64, body content) *http.Response {
 	header := make(http.Header, len(meta.Header)+5)
 	for name, values := range meta.Header {
 		header[name] = values[:len(values):len(values)]
 	}
-	header["Age"] = []string{strconv.FormatInt(int64(min(meta.AgeNow().Duration/time.Second, 1<<31)), 10)}
+	header["Age"] = []string{strconv.FormatInt(int64(min(age.Duration/time.Second, 1<<31)), 10)}
 	return p.mendable(req, answer(req, meta.Status, header, size, body))
 }
 

@@ -58,23 +58,23 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 		req.status.forwarded = "bypass"
 		return nil, nil
 	}
+	age := stored.AgeNow() // once: it takes a system call
 	if req.vouched != (coop.Version{}) {
 		if versionOf(stored.Header) == req.vouched {
-			return p.hit(req, stored), nil
+			return p.hit(req, stored, age), nil
 		}
 		stored.Close()
 		return nil, nil
 	}
-	age := stored.AgeNow()
 	switch stored.Policy.Judge(req.demand, age) {
 	case rules.ServeAndValidate:
 		p.validateLater(req)
 		fallthrough
 	case rules.Serve:
-		return p.hit(req, stored), nil
+		return p.hit(req, stored, age), nil
 	case rules.Validate:
 		if req.detour == bySearch && stored.Policy.FallsBack(req.demand, age, rules.Disconnected) {
-			return p.hit(req, stored), nil
+			return p.hit(req, stored, age), nil
 		}
 	}
 	if req.status.forwarded = "stale"; stored.Policy.Fresh(age) {
@@ -83,7 +83,7 @@ func (p *Proxy) fromStore(req *request) (*http.Response, *store.Object) {
 	return nil, stored
 }
 
-func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
+func (p *Proxy) hit(req *request, stored *store.Object, age rules.Age) *http.Response {
 	kind := interceptionHit
 	switch {
 	case req.from != peer:
@@ -97,12 +97,11 @@ func (p *Proxy) hit(req *request, stored *store.Object) *http.Response {
 	}
 	p.counters.hits[kind].Add(1)
 	stored.Use()
-	age := stored.AgeNow()
 	req.status = cacheStatus{hit: true, ttl: stored.Policy.Lifetime - age.Duration, detail: hitKinds[kind]}
 	if age.AtLeast {
 		req.status.ttl = min(req.status.ttl, -1)
 	}
-	return p.answerStored(req, stored.Meta, stored.Size, stored)
+	return p.answerStored(req, stored.Meta, age, stored.Size, stored)
 }
 
 // fallBack answers with a stale response after a failed fetch, where HTTP allows that.
@@ -115,7 +114,7 @@ func (p *Proxy) fallBack(req *request, stored *store.Object, err error) (*http.R
 	// A relay leaves it to the requester, which may yet find another way.
 	mayStandIn := why == rules.OriginFailed || req.from != peer
 	if stored != nil && mayStandIn && kind.upstream() && stored.Policy.FallsBack(req.demand, stored.AgeNow(), why) {
-		return p.finish(req, p.hit(req, stored)), nil
+		return p.finish(req, p.hit(req, stored, stored.AgeNow())), nil
 	}
 	if stored.Close(); req.from != peer && kind.upstream() {
 		if res := p.fromReduced(req, &why); res != nil {

@@ -120,7 +120,7 @@ func (p *Proxy) fromReduced(req *request, failure *rules.Failure) *http.Response
 	meta.Status, meta.Header = http.StatusNonAuthoritativeInfo, rules.Transformed(stored.Header)
 	meta.Header.Set(noStoreField, "1")
 	stored.Meta = &meta
-	res := p.hit(req, stored)
+	res := p.hit(req, stored, age)
 	req.status.reduced = true
 	return res
 }

@@ -69,7 +69,7 @@ func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Re
 		res = p.answerValidated(req, stored, res, age)
 	case stored != nil && rules.IsError(res.StatusCode) && stored.Policy.FallsBack(req.demand, stored.AgeNow(), rules.OriginFailed):
 		res.Body.Close()
-		res = p.hit(req, stored)
+		res = p.hit(req, stored, stored.AgeNow())
 	default:
 		if p.reconsider(req, stored, res, age); p.schemes.Downsample && rules.Supersedes(res.StatusCode) && res.StatusCode != http.StatusNonAuthoritativeInfo {
 			p.dropReduced(req.key)
@@ -107,7 +107,7 @@ func (p *Proxy) initialAge(ask *request, res *http.Response, delay time.Duration
 func (p *Proxy) answerValidated(req *request, stored *store.Object, confirmation *http.Response, age time.Duration) *http.Response {
 	p.counters.validated.Add(1)
 	p.freshen(req, stored, confirmation.Header, age)
-	res := p.answerStored(req, stored.Meta, stored.Size, stored)
+	res := p.answerStored(req, stored.Meta, stored.AgeNow(), stored.Size, stored)
 	for _, name := range []string{"Set-Cookie", "Via", statusField} { // these are for this client alone
 		if values := confirmation.Header[name]; values != nil {
 			res.Header[name] = values
@@ -203,5 +203,5 @@ func (p *Proxy) follow(req *request, seat *seat) (*http.Response, error) {
 	}
 	p.counters.collapsed.Add(1)
 	req.status = cacheStatus{forwarded: "uri-miss", collapsed: true}
-	return p.answerStored(req, meta, size, seat), nil
+	return p.answerStored(req, meta, meta.AgeNow(), size, seat), nil
 }

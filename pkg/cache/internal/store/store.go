@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/manetd/manetd/pkg/cache/internal/rules"
@@ -37,6 +39,9 @@ type Config struct {
 	MaxBytes    int64       // 0 stores nothing
 	MaxObjects  int         // 0 sets no limit
 	Replacement Replacement // LRU if empty
+	// OpenPatience, if set, is how long Open waits for the folder to be read. After that it goes on in the
+	// background: Usage and Holds answer meanwhile with what is known, and all else waits.
+	OpenPatience time.Duration
 	// Gone, if set, hears of each ID whose last variant has left. It must not call the store.
 	Gone func(ID)
 	// Rescue, if set, takes over the objects that are evicted for their bytes and that
@@ -78,8 +83,9 @@ type entry struct {
 
 // Store is safe for concurrent use.
 type Store struct {
-	config  Config
-	syncing sync.WaitGroup
+	config   Config
+	syncing  sync.WaitGroup
+	scanning atomic.Bool
 
 	// held lets Holds answer while mu waits for a slow disk: the router asks it.
 	heldMu sync.Mutex
@@ -98,10 +104,23 @@ type Store struct {
 // reason to stop a proxy, so Open always succeeds; see Usage.Problem.
 func Open(config Config) *Store {
 	s := &Store{config: config, index: map[ID][]*entry{}, held: map[ID]struct{}{}, ranking: ranking{replacement: config.Replacement}}
-	if config.MaxBytes > 0 {
+	if config.MaxBytes == 0 {
+		return s
+	}
+	scanned := make(chan struct{})
+	s.scanning.Store(true)
+	s.mu.Lock()
+	s.syncing.Go(func() {
+		defer close(scanned)
+		defer s.mu.Unlock()
+		defer s.scanning.Store(false)
 		if err := s.scan(); err != nil {
 			s.usage.Problem = fmt.Errorf("open the store: %w", err)
 		}
+	})
+	select {
+	case <-scanned:
+	case <-time.After(cmp.Or(config.OpenPatience, math.MaxInt64)):
 	}
 	return s
 }
@@ -161,6 +180,9 @@ func (s *Store) Full(size int64) bool {
 
 // Usage reports what the store holds.
 func (s *Store) Usage() Usage {
+	if s.scanning.Load() {
+		return Usage{}
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.usage
