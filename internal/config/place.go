@@ -23,11 +23,15 @@ func position(field *geocast.Position) value {
 
 // ParseMetres reads a distance from 1 m to 100 km: "200", "200 m" or "1.5km".
 func ParseMetres(text string) (float64, error) {
+	unit := 1.0
 	number, inKilometres := strings.CutSuffix(strings.ToLower(strings.TrimSpace(text)), "km")
-	metres, err := strconv.ParseFloat(strings.TrimSpace(strings.TrimSuffix(number, "m")), 64)
 	if inKilometres {
-		metres *= 1000
+		unit = 1000
+	} else {
+		number = strings.TrimSuffix(number, "m")
 	}
+	metres, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	metres *= unit
 	if err != nil || !(metres >= 1 && metres <= geocast.MaxRadius) {
 		return 0, errors.New("want metres from 1 to 100000, such as 200 or 1.5km")
 	}

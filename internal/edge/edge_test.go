@@ -186,3 +186,23 @@ func TestAnEstablishedFlowAllocatesNothing(t *testing.T) {
 		t.Errorf("%v allocations", allocs)
 	}
 }
+
+func TestWhatWaitsForASearchIsBounded(t *testing.T) {
+	r := newRig(t, Config{})
+	for range 2 * maxHeld {
+		r.Outbound(r.now, syn(self, siteA))
+	}
+	for i := range 2 * maxSearches {
+		r.Outbound(r.now, syn(self, netip.AddrFrom4([4]byte{192, 168, byte(i), 1})))
+	}
+	if held := len(r.searches[cache.GatewayService].held); held != maxHeld || len(r.searches) != maxSearches {
+		t.Errorf("%d packets wait for a gateway, among %d searches", held, len(r.searches))
+	}
+	r.Found(r.now, cache.GatewayService, near)
+	for i := range 2 * maxExits {
+		r.wantExit(syn(self, netip.AddrFrom4([4]byte{11, 0, byte(i >> 8), byte(i)})), near)
+	}
+	if r.exits.Len() != maxExits {
+		t.Errorf("it remembers %d destinations", r.exits.Len())
+	}
+}

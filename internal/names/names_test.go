@@ -14,6 +14,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/godbus/dbus/v5"
 	"github.com/miekg/dns"
@@ -42,6 +43,11 @@ func serve(t *testing.T, outside ...netip.AddrPort) (at netip.AddrPort, searches
 			return barn, nil
 		}),
 	}
+	return serveWith(t, r), searches
+}
+
+func serveWith(t *testing.T, r *Responder) netip.AddrPort {
+	t.Helper()
 	udp, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:0")
 	check(t, err)
 	tcp, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
@@ -49,7 +55,7 @@ func serve(t *testing.T, outside ...netip.AddrPort) (at netip.AddrPort, searches
 	done := make(chan error)
 	go func() { done <- r.Serve(t.Context(), udp, tcp) }()
 	t.Cleanup(func() { check(t, <-done) })
-	return netip.MustParseAddrPort(udp.LocalAddr().String()), searches
+	return netip.MustParseAddrPort(udp.LocalAddr().String())
 }
 
 func ask(t *testing.T, server netip.AddrPort, name string, kind uint16) string {
@@ -162,5 +168,37 @@ func TestResolvedIsToldAtEachOfItsStarts(t *testing.T) {
 			want = slices.DeleteFunc(want, func(w string) bool { return w == call })
 		}
 		check(t, bus.Close())
+	}
+}
+
+func TestTheDirectoryRemembersOnlySoManyNames(t *testing.T) {
+	d := NewDirectory("gate", self, func(context.Context, string) (netip.Addr, error) { return barn, nil })
+	for i := range 2 * maxAnswers {
+		_, err := d.Lookup(t.Context(), fmt.Sprint("n", i))
+		check(t, err)
+	}
+	if d.answers.Len() != maxAnswers {
+		t.Errorf("it remembers %d", d.answers.Len())
+	}
+}
+
+func TestQueriesPastTheLimitAreDroppedUntilThereIsRoom(t *testing.T) {
+	var searching atomic.Int32
+	release := make(chan struct{})
+	server := serveWith(t, &Responder{Directory: NewDirectory("gate", self, func(context.Context, string) (netip.Addr, error) {
+		searching.Add(1)
+		<-release
+		return barn, nil
+	})})
+	conn, err := dns.Dial("udp", server.String())
+	check(t, err)
+	defer conn.Close()
+	for i := 0; searching.Load() < maxQueries || i < 3*maxQueries; i++ {
+		check(t, conn.WriteMsg(new(dns.Msg).SetQuestion(fmt.Sprint("n", i, ".mesh."), dns.TypeA)))
+		time.Sleep(50 * time.Microsecond)
+	}
+	got := searching.Load()
+	if close(release); got != maxQueries {
+		t.Errorf("%d searches at once", got)
 	}
 }

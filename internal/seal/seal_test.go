@@ -326,3 +326,17 @@ func FuzzOpen(f *testing.F) {
 		r.want(t, b, "unharmed")
 	})
 }
+
+func TestTheLongestSilentNeighbourMakesRoom(t *testing.T) {
+	key := newKey(t)
+	r := acquainted(key)
+	for i := range maxTrusted {
+		member := MAC{2, 1, 0, 0, byte(i >> 8), byte(i)}
+		r.start(member, key)
+		r.send(member, a, "hello")
+		r.wait()
+	}
+	if trusted := r.endpoints[a].trusted; trusted.Len() != maxTrusted || trusted.Contains(b) {
+		t.Errorf("it trusts %d", trusted.Len())
+	}
+}

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	maxVisitors    = 128
+	maxVisitors    = 512
 	maxHeaderBytes = 32 << 10
 	timeout        = 10 * time.Second
 )

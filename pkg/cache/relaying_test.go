@@ -138,3 +138,14 @@ func TestBadRequestsAreRefused(t *testing.T) {
 		equal(t, c.start+" with "+c.field, cacheStatus(got), "n1; fwd=bypass; detail="+c.want)
 	}
 }
+
+func TestHeaderFieldsPastTheLimitAreRefusedInEachDirection(t *testing.T) {
+	large, huge := strings.Repeat("x", 60<<10), strings.Repeat("x", 80<<10)
+	o := newOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Filler", map[string]string{"/large": large, "/huge": huge}[r.URL.Path])
+	})
+	l := newLine(t, 2, gatewaysAt(1))
+	l.nodes[2].get(o.URL+"/large", "Filler", large).want(t, 200, "")
+	l.nodes[2].get(o.URL+"/huge").want(t, 502, "")
+	l.nodes[2].get(o.URL, "Filler", huge).want(t, 431, "")
+}

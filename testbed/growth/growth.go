@@ -30,8 +30,6 @@ var jobs = []job{
 func Measure(ctx context.Context, manetd lab.Manetd, shrink int, out io.Writer) error {
 	fmt.Fprint(out, "| job | figure | usual | ten times | ratio |\n|---|---|--:|--:|--:|\n")
 	for _, j := range jobs {
-		if j.usual != 100 && j.usual != 1000 {
-			continue
 		size := max(j.usual/shrink, 1)
 		usual, err := j.run(ctx, manetd, size)
 		if err != nil {

@@ -110,3 +110,17 @@ func TestWaypointKeepsToFieldSpeedAndPause(t *testing.T) {
 		t.Error("a field without a width passed")
 	}
 }
+
+func FuzzNS2(f *testing.F) {
+	f.Add("$node_(0) set X_ 10\n$node_(0) set Y_ 20\n$ns_ at 2.5 \"$node_(0) setdest 300 40 9.5\"\n$ns_ at 3 {$node_(0) set X_ 1}\n")
+	f.Fuzz(func(t *testing.T, text string) {
+		trace, err := ReadNS2(strings.NewReader(text))
+		for node := 0; err == nil && node < trace.Nodes(); node++ {
+			for _, at := range []time.Duration{0, 2500 * time.Millisecond, 3 * time.Second, time.Hour} {
+				if away := trace.At(node, at).Distance(Point{}); !(away <= 2*maxNumber) {
+					t.Errorf("after %v, node %d is at %v", at, node, trace.At(node, at))
+				}
+			}
+		}
+	})
+}

@@ -2,6 +2,7 @@ package publish
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -75,5 +76,17 @@ func TestAFileThatIsWrittenToBreaksItsTransfer(t *testing.T) {
 	}
 	if _, err := page.Body.ReadAt(make([]byte, 4), 0); !errors.Is(err, errChanged) {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestAListingSaysWhenItIsCutShort(t *testing.T) {
+	dir := t.TempDir()
+	for i := range maxListed + 1 {
+		if err := syscall.Mknod(filepath.Join(dir, fmt.Sprint(i)), syscall.S_IFREG|0o600, 0); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if page := read(Get(dir, "/")); strings.Count(page, "<li>") != maxListed || !strings.Contains(page, "Only 10000 entries") {
+		t.Errorf("%d entries", strings.Count(page, "<li>"))
 	}
 }

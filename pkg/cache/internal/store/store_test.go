@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -263,4 +264,34 @@ func FuzzObjectFile(f *testing.F) {
 			t.Fatalf("read %q", got)
 		}
 	})
+}
+
+func TestOnlySoManyObjectsAreWrittenAtOnceAndNoneWithAHugeHead(t *testing.T) {
+	s := newStore(t, 1<<30, 0)
+	if _, err := s.Create(metaFor(strings.Repeat("x", maxTextSize)), 0); !errors.Is(err, ErrNoRoom) {
+		t.Errorf("a huge head: %v", err)
+	}
+	for i := range maxWriters + 1 {
+		w, err := s.Create(metaFor("a"), 1)
+		if errors.Is(err, ErrNoRoom) != (i == maxWriters) {
+			t.Fatalf("writer %d: %v", i, err)
+		}
+		if w != nil {
+			defer w.Close()
+			defer w.Abort()
+		}
+	}
+}
+
+func TestAStoreThatIsStillBeingReadMissesNothing(t *testing.T) {
+	s := newStore(t, 1<<30, 0)
+	for i := range 200 {
+		must(t, s.put(metaFor(fmt.Sprint(i)), noise(10)))
+	}
+	s.Flush()
+	config := s.config
+	config.OpenPatience = time.Nanosecond
+	if s = Open(config); s.Remove("7") != 1 || s.Usage().Objects != 199 {
+		t.Errorf("got %+v", s.Usage())
+	}
 }

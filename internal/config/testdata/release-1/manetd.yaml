@@ -1,0 +1,61 @@
+interface: [wlan0, eth1]
+key-file: /etc/manetd/mesh.key
+open: false
+join: ibss
+ssid: manetd
+channel: 6
+country: DE
+address: 10.77.0.5/16
+name: barn
+state-dir: /var/lib/manetd
+socket: /run/manetd/control.sock
+gateway: true
+gateway-allow: [192.168.1.0/24]
+gateway-probe: 192.0.2.1:443
+default-route: false
+announce: [192.168.4.0/24]
+dns: true
+proxy: 0.0.0.0:3128
+proxy-allow: [192.168.4.0/24]
+proxy-intercept: false
+web: 127.0.0.1:3180
+publish: /srv/mesh
+mirror: ['tiles=https://tiles.example.org/']
+cache-size: 1536MiB
+cache-objects: 0
+cache-replacement: hops
+cache-placement: compound
+cache-interception: true
+cache-redirection: true
+cache-clusters: true
+cache-prefetch: false
+cache-discovery: auto
+cache-trail-hops: 2
+cache-refresh-hits: 4
+cache-downsample: false
+publish-ttl: 1m
+position: 60.17,24.94
+gpsd: false
+gpsd-address: 127.0.0.1:2947
+radio-range: 250m
+log-level: info
+routing:
+  cache: table
+  backups: true
+  backup-window: 50ms
+  discovery-hop-limit: 255
+  broadcast-jitter: 10ms
+  nonprop-request-timeout: 30ms
+  request-period: 250ms
+  max-request-period: 2s
+  request-table-size: 1024
+  request-table-ids: 64
+  send-buffer-timeout: 4s
+  send-buffer-size: 1024
+  route-cache-timeout: 5m
+  route-cache-size: 16384
+  rexmt-buffer-size: 1024
+  maint-holdoff-time: 4ms
+  max-maint-rexmt: 10
+  suspect-timeout: 20ms
+  break-timeout: 800ms
