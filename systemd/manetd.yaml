@@ -32,4 +32,10 @@ key-file: /etc/manetd/mesh.key
 #publish: /srv/mesh
 #mirror: tiles=https://tiles.example.org/
 
+# Where the node is, for geocast. With a receiver, write "gpsd: true" instead.
+#position: 60.17,24.94
+
+# Show the status page to other machines too. They cannot change anything.
+#web: 0.0.0.0:3180
+
 #cache-size: 256MiB

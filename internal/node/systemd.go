@@ -15,7 +15,8 @@ func (n *node) reportToSystemd(ctx context.Context) {
 			n.log.Warn("cannot reach systemd", "error", err)
 		}
 	}
-	notify(daemon.SdNotifyReady + "\nSTATUS=" + n.config.Name + ".mesh is " + n.address.Addr().String())
+	// The watchdog is fed at once too, since a node that starts afresh has used up some of its time.
+	notify(daemon.SdNotifyReady + "\n" + daemon.SdNotifyWatchdog + "\nSTATUS=" + n.config.Name + ".mesh is " + n.address.Addr().String())
 	limit, _ := daemon.SdWatchdogEnabled(false) // an unreadable limit is none
 	for ticks := time.Tick(limit / 3); ticks != nil; {
 		select {

@@ -29,7 +29,7 @@ func orExit[T any](value T, err error) T {
 
 func Example() {
 	site := orExit(os.MkdirTemp("", "site"))
-	defer os.RemoveAll(site)
+	defer func() { _ = os.RemoveAll(site) }()
 	orExit(os.Create(filepath.Join(site, "index.html"))).Close()
 
 	config := cache.Config{Name: "barn", Address: netip.MustParseAddr("10.77.0.1"), Publish: site, Sharing: cache.DefaultSharing()}

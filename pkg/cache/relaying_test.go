@@ -149,3 +149,28 @@ func TestHeaderFieldsPastTheLimitAreRefusedInEachDirection(t *testing.T) {
 	l.nodes[2].get(o.URL+"/huge").want(t, 502, "")
 	l.nodes[2].get(o.URL, "Filler", huge).want(t, 431, "")
 }
+
+func TestAConnectionsFieldsStayOutOfARefreshInTheBackground(t *testing.T) {
+	seen := make(chan http.Header, 2)
+	o := newOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "max-age=0, stale-while-revalidate=600")
+		seen <- r.Header
+	})
+	n := newLine(t, 1, gatewaysAt(1)).nodes[1]
+	for range 2 {
+		n.get(o.URL, "TE", "trailers", "Proxy-Authorization", "secret", "Connection", "Private", "Private", "1").want(t, 200, "")
+		if h := <-seen; h.Get("Proxy-Authorization")+h.Get("Private") != "" || h.Get("Te") != "trailers" {
+			t.Errorf("the origin got %v", h)
+		}
+		eventually(t, "it is stored", func() bool { return n.count("stored") > 0 })
+	}
+}
+
+func TestAnInterimAnswerIsCleanedAndKeptFromHTTP10(t *testing.T) {
+	o := newOrigin(t, saysRaw("HTTP/1.1 103 Early Hints\r\nLink: </a>\r\nManet-Fault: x\r\nKeep-Alive: 1\r\n\r\nHTTP/1.1 204 No Content\r\nCache-Control: no-store\r\n\r\n"))
+	n := newLine(t, 1, gatewaysAt(1)).nodes[1]
+	got, _, _ := rawExchange(t, n.proxy, "GET "+o.URL+" HTTP/1.1\r\nHost: x\r\n\r\n")
+	equal(t, "fields", fmt.Sprint(got.want(t, 103, "").header), "map[Link:[</a>]]")
+	got, _, _ = rawExchange(t, n.proxy, "GET "+o.URL+" HTTP/1.0\r\n\r\n")
+	got.want(t, 204, "")
+}

@@ -27,7 +27,10 @@ func TestAPublishedFolderIsFoundAndCached(t *testing.T) {
 	equal(t, "type", l.nodes[3].get(url).want(t, 200, body).header.Get("Content-Type"), "application/pdf")
 	equal(t, "Cache-Status", cacheStatus(l.nodes[3].get(url)), "n3; hit; detail=local")
 	l.nodes[3].get(url, "Cache-Control", "no-cache").want(t, 200, body)
-	l.nodes[1].get(url).want(t, 200, body)
+	tag := l.nodes[1].get(url).want(t, 200, body).header.Get("Etag")
+	l.nodes[3].get(url, "Range", "bytes=5-", "If-Match", tag).want(t, 206, body[5:])
+	l.nodes[3].get(url, "Range", "bytes=5-", "If-Match", `"older"`).want(t, 412, "")
+	l.nodes[3].get(url, "If-Unmodified-Since", "Sat, 01 Jan 2000 00:00:00 GMT").want(t, 412, "")
 	l.nodes[3].do(http.MethodDelete, url, nil).want(t, 405, "")
 	l.nodes[3].get("http://n1.mesh/missing").want(t, 404, "")
 	if got := l.nodes[3].get("http://nobody.mesh/<b>").want(t, 503, ""); !strings.HasPrefix(got.header.Get("Content-Type"), "text/plain") {

@@ -42,7 +42,7 @@ func (p *packet) decode(b []byte) error {
 	if p.next = body[0]; p.carriesData() {
 		p.payload = body[end:]
 	}
-	if err := p.decodeOptions(body[4:end]); err != nil {
+	if err := p.decodeOptions(body[4:end], ip.headerLen()+4); err != nil {
 		return err
 	}
 	switch {
@@ -54,8 +54,9 @@ func (p *packet) decode(b []byte) error {
 	return nil
 }
 
-func (p *packet) decodeOptions(b []byte) error {
-	for len(b) > 0 {
+// decodeOptions takes the options' offset in the IP packet, for an error to point at.
+func (p *packet) decodeOptions(b []byte, offset int) error {
+	for end := offset + len(b); len(b) > 0; {
 		if b[0] == optPad1 {
 			b = b[1:]
 			continue
@@ -65,6 +66,7 @@ func (p *packet) decodeOptions(b []byte) error {
 		}
 		option := b[:2+int(b[1])]
 		if err := p.decodeOption(option); err != nil {
+			p.faultAt = end - len(b)
 			return err
 		}
 		b = b[len(option):]

@@ -15,7 +15,8 @@ type discovery struct {
 
 	startedAt time.Time
 	until     time.Time // when nobody needs the answer any more
-	due       time.Time // of the next request
+	next      time.Time // when the back-off allows another request
+	due       time.Time // the sooner of those two
 	floods    int
 	askedNear bool
 }
@@ -46,6 +47,7 @@ func (r *Router) discover(target Addr, patience time.Duration) bool {
 	for _, d := range r.discoveries {
 		if d.target == target && !d.query.present {
 			d.until = later(d.until, r.now.Add(patience))
+			d.due = sooner(d.until, d.next)
 			return true
 		}
 	}
@@ -72,7 +74,7 @@ func (r *Router) start(d *discovery, patience time.Duration) bool {
 // ask sends d's next request: first to the neighbours alone, then to everyone, ever more rarely.
 func (r *Router) ask(d *discovery) {
 	if !ownRequests.allow(r.now, &r.requestBudget) {
-		d.due = sooner(d.until, r.now.Add(ownRequests.gap+r.jitter()))
+		d.waitUntil(r.now.Add(ownRequests.gap + r.jitter()))
 		return
 	}
 	p := r.newRequest(d.target, 1)
@@ -92,9 +94,12 @@ func (r *Router) ask(d *discovery) {
 		p.errors = nil
 	}
 	wait += 2 * r.slowAcks.level(r.now)
-	d.askedNear, d.due = true, sooner(d.until, r.now.Add(wait))
+	d.askedNear = true
+	d.waitUntil(r.now.Add(wait))
 	r.put(everyone, &p)
 }
+
+func (d *discovery) waitUntil(next time.Time) { d.next, d.due = next, sooner(d.until, next) }
 
 func (r *Router) newRequest(target Addr, ttl uint8) packet {
 	r.requestID++

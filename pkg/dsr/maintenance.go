@@ -126,12 +126,13 @@ func (r *Router) breakLink(n *neighbor) {
 	kept := r.withdraw(n)
 	n.lost, n.heldRequest = true, Frame{}
 	var sources []Path
+	var salvage uint8
 	for _, sent := range kept {
 		if p := r.restore(sent.frame); p.carriesData() && r.mayWarn(p, Link{r.self, n.addr}, linkBroken) {
-			sources = append(sources, p.behind().Reversed())
+			sources, salvage = append(sources, p.behind().Reversed()), p.salvage
 		}
 	}
-	r.reportBreak(Break{Link{r.self, n.addr}, n.stuck}, sources)
+	r.reportBreak(Break{Link{r.self, n.addr}, n.stuck}, sources, salvage)
 	for _, sent := range kept {
 		r.dispatch(r.restore(sent.frame), sent.tries+1)
 		r.buffers.put(sent.frame)

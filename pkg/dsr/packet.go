@@ -43,6 +43,8 @@ const (
 
 // A packet is an IPv4 packet with its DSR Options header, decoded.
 type packet struct {
+	faultAt int // the offset of the option that could not be decoded
+
 	tos, ttl     uint8
 	id           uint16
 	dontFragment bool

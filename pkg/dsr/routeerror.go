@@ -3,10 +3,10 @@ package dsr
 import "slices"
 
 // reportBreak starts the cache update for a link of this node's own. sources
-// are the ways back to the nodes whose packets were stuck on it.
-func (r *Router) reportBreak(broken Break, sources []Path) {
+// are the ways back to the nodes whose packets were stuck on it, and salvage is the count of the last such packet.
+func (r *Router) reportBreak(broken Break, sources []Path, salvage uint8) {
 	holders := r.forget(broken)
-	e := routeError{kind: nodeUnreachable, reporter: r.self, lost: broken.Link.To, informed: []Addr{r.self}}
+	e := routeError{kind: nodeUnreachable, salvage: salvage, reporter: r.self, lost: broken.Link.To, informed: []Addr{r.self}}
 	e.tellFarSide = slices.Contains(holders.Neighbors, e.lost) || slices.Contains(holders.Former, e.lost)
 	r.notify(e, holders, sources)
 }

@@ -112,7 +112,8 @@ func (r *Router) receive(f Frame) {
 		case errors.Is(err, errFlowState):
 			r.refuse(p, flowStateNotSupported, nil)
 		case errors.Is(err, errSegmentsLeft):
-			r.sendICMP(p, f.Data, icmpParameterProblem, 0)
+			const segmentsLeftAt = 3 // in its option
+			r.sendICMP(p, f.Data, icmpParameterProblem, uint32(min(p.faultAt+segmentsLeftAt, 255))<<24)
 		}
 		return
 	}

@@ -1,6 +1,9 @@
 package dsr
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // askEvery is the most frames between Ack Requests. A receipt covers twice as
 // many, so that one lost Ack costs nothing.
@@ -80,9 +83,17 @@ func (r *Router) asked(n *neighbor) {
 func (r *Router) receiveAcks(p *packet, n *neighbor) {
 	for _, a := range p.acks {
 		if i, ok := n.unconfirmed.index(a.id); ok && a.to == r.self && a.from == n.addr {
-			r.confirm(n, i, p.receipt.value)
+			r.confirm(n, i, p.arrivedBefore())
 		}
 	}
+}
+
+// arrivedBefore returns an Ack's receipt. A plain Ack of RFC 4728 has none, and stands for the frames before it too.
+func (p *packet) arrivedBefore() uint64 {
+	if !p.receipt.present {
+		return math.MaxUint64
+	}
+	return p.receipt.value
 }
 
 // confirm settles the frames up to index last. Frames keep their order on a

@@ -38,7 +38,7 @@ func (p *Proxy) mendable(req *request, res *http.Response) *http.Response {
 
 // answer applies a request's conditions and range to a whole response. It takes over header and body.
 func answer(req *request, status int, header http.Header, size int64, body content) *http.Response {
-	res := &http.Response{StatusCode: status, ProtoMajor: 1, ProtoMinor: 1, Header: header, Body: http.NoBody}
+	res := bodiless(status, header)
 	if rules.NotModified(req.Header, status, header) {
 		body.Close()
 		res.StatusCode = http.StatusNotModified
@@ -62,6 +62,10 @@ func answer(req *request, status int, header http.Header, size int64, body conte
 		res.Body = &section{content: body, offset: part.Start, end: part.End}
 	}
 	return res
+}
+
+func bodiless(status int, header http.Header) *http.Response {
+	return &http.Response{StatusCode: status, ProtoMajor: 1, ProtoMinor: 1, Header: header, Body: http.NoBody}
 }
 
 // A section reads a stretch of content.

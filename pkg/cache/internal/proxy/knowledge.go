@@ -179,9 +179,6 @@ func (p *Proxy) joinCluster(req *request) {
 	})
 }
 
-// A Standing is how the node fares, from 0 to 1 in each respect.
-type Standing struct{ Power, Stability, Load float64 }
-
 type recentStanding struct {
 	Standing
 	at time.Time

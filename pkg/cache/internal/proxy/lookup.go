@@ -190,6 +190,7 @@ func (p *Proxy) finish(req *request, res *http.Response) *http.Response {
 	} else if kind := res.Header["Content-Type"]; res.StatusCode == http.StatusNotModified && kind != nil {
 		res.Header[typeField] = kind
 	}
+	req.status.sentStatus = res.StatusCode
 	p.addVia(res.Header, res.ProtoMajor, res.ProtoMinor)
 	if p.addStatus(res.Header, req.status); req.from != peer && !req.forStore && req.Method == http.MethodGet {
 		p.counters.countAnswer(req.status, res)

@@ -6,11 +6,10 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/x509"
+	"errors"
 	"log"
 	"log/slog"
-	"net"
 	"net/http"
-	"net/http/httputil"
 	"net/netip"
 	"net/url"
 	"strconv"
@@ -22,44 +21,14 @@ import (
 
 	"github.com/manetd/manetd/internal/gateway"
 	"github.com/manetd/manetd/pkg/cache/internal/publish"
-	"github.com/manetd/manetd/pkg/cache/internal/rules"
 	"github.com/manetd/manetd/pkg/cache/internal/store"
-	"github.com/manetd/manetd/pkg/geocast"
 )
 
 const (
 	maxRequests    = 2048 // at once, tunnels included
 	maxWritten     = 1024 // URLs whose next read is revalidated
 	maxHeaderBytes = 64 << 10
-	// flushDelay lets a short answer share a frame with its header, and keeps a slow one moving.
-	flushDelay = 5 * time.Millisecond
 )
-
-// Mesh is what the proxy needs from the routing layer.
-type Mesh interface {
-	// Find asks the mesh, near neighbours first, for the nearest other node that offers service
-	// and is not in except (at most 16). It gives up by itself. Each call may cost a flood.
-	Find(ctx context.Context, service string, except []netip.Addr) (netip.Addr, error)
-	// Route returns the path in use, from this node to dst inclusive, discovering one if need be.
-	// It gives up by itself, and is cheap when a route is held.
-	Route(ctx context.Context, dst netip.Addr) ([]netip.Addr, error)
-	// Dial opens TCP to a node's peer port, over the mesh.
-	Dial(ctx context.Context, node netip.Addr) (net.Conn, error)
-	// Way returns the nodes after this one on the route held to dst, if any, and whether there is another by a different neighbour. It sends nothing.
-	Way(dst netip.Addr) (onward []netip.Addr, hasBackup bool)
-	// Broadcast gives up to 1,000 bytes, perhaps, to Hear on each neighbour.
-	Broadcast(payload []byte)
-	// Post gives them to Hear on the last node of a way that starts at the next hop. A node alone is reached by any route.
-	Post(way []netip.Addr, payload []byte)
-	// Geocast gives them, perhaps, to Hear on each node in an area.
-	Geocast(area geocast.Circle, payload []byte)
-	// Sweep gives them, perhaps, to Hear on each node within so many hops, and in the zone towards a place if that is one.
-	Sweep(towards geocast.Position, hops, widening int, payload []byte) error
-	// Position returns where the node is, if it knows.
-	Position() geocast.Position
-	// Standing says how the node fares now.
-	Standing() Standing
-}
 
 // Config holds a proxy's parts.
 type Config struct {
@@ -164,6 +133,7 @@ func (p *Proxy) releaseSlot() { <-p.slots }
 
 func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
 	p.counters.requests.Add(1)
+	dropConnectionFields(in.Header)
 	req := &request{Request: in, from: from}
 	if at, err := netip.ParseAddrPort(in.RemoteAddr); err == nil && from == peer {
 		req.sender = at.Addr().Unmap()
@@ -193,7 +163,7 @@ func (p *Proxy) handle(w http.ResponseWriter, in *http.Request, from sender) {
 			w.WriteHeader(http.StatusMethodNotAllowed)
 		}
 	case !p.serveHit(w, req):
-		p.serveMessage(w, req)
+		p.relay(w, req)
 	}
 }
 
@@ -203,7 +173,7 @@ func lastStop(req *request) bool {
 		return false
 	}
 	left, err := strconv.ParseUint(req.Header.Get("Max-Forwards"), 10, 32)
-	if err == nil && left > 0 {
+	if (err == nil || errors.Is(err, strconv.ErrRange)) && left > 0 {
 		req.Header.Set("Max-Forwards", strconv.FormatUint(left-1, 10))
 	}
 	return err == nil && left == 0
@@ -222,67 +192,3 @@ func (p *Proxy) serveHit(w http.ResponseWriter, req *request) bool {
 	}
 	return res != nil
 }
-
-// serveMessage leaves the mechanics to ReverseProxy: hop-by-hop fields, 1xx answers, trailers,
-// upgrades, and breaking the connection when a body is cut off.
-func (p *Proxy) serveMessage(w http.ResponseWriter, req *request) {
-	in, finished := req.Request, false
-	if in.ContentLength != 0 {
-		in.Body = timedUpload{in.Body, http.NewResponseController(w)}
-	}
-	defer func() {
-		// HTTP/1.0 has no last chunk to leave out: there, only a reset says that a body is not whole.
-		if !finished && !in.ProtoAtLeast(1, 1) {
-			reset(connOf(in))
-		}
-	}()
-	relay := httputil.ReverseProxy{
-		Rewrite: keepForwardingFields,
-		Transport: roundTripFunc(func(out *http.Request) (*http.Response, error) {
-			req.Request = out
-			return p.lookup(req)
-		}),
-		ModifyResponse: func(res *http.Response) error {
-			for _, name := range []string{"Content-Type", "Date"} {
-				if len(res.Header[name]) == 0 {
-					w.Header()[name] = nil // or net/http would make one up
-				}
-			}
-			return nil
-		},
-		ErrorHandler:  func(w http.ResponseWriter, _ *http.Request, err error) { p.refuse(w, req, err) },
-		FlushInterval: flushDelay,
-		BufferPool:    &p.buffers,
-		ErrorLog:      p.errorLog,
-	}
-	relay.ServeHTTP(w, in)
-	finished = true
-}
-
-// keepForwardingFields puts back what ReverseProxy removes for the sake of a server behind it.
-func keepForwardingFields(r *httputil.ProxyRequest) {
-	endToEnd := r.In.Header.Clone()
-	rules.RemoveHopByHop(endToEnd)
-	for _, name := range []string{"Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Forwarded-Proto"} {
-		if values, ok := endToEnd[name]; ok {
-			r.Out.Header[name] = values
-		}
-	}
-}
-
-type roundTripFunc func(*http.Request) (*http.Response, error)
-
-func (f roundTripFunc) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
-
-type copyBuffer [32 << 10]byte
-
-type bufferPool struct{ pool sync.Pool }
-
-func (b *bufferPool) Get() []byte {
-	if buffer, ok := b.pool.Get().(*copyBuffer); ok {
-		return buffer[:]
-	}
-	return new(copyBuffer)[:]
-}
-
-func (b *bufferPool) Put(buffer []byte) { b.pool.Put((*copyBuffer)(buffer)) }

@@ -212,8 +212,8 @@ func (req *request) outbound(ctx context.Context) *http.Request {
 	out := req.Clone(ctx)
 	out.RequestURI, out.Close = "", false
 	removeMeshFields(out.Header)
-	if out.Header.Get("Upgrade") == "" && out.Header.Get("Te") != "trailers" {
-		rules.RemoveHopByHop(out.Header)
+	if len(out.Header["Te"]) > 0 {
+		out.Header.Add("Connection", "TE")
 	}
 	if len(out.Header["User-Agent"]) == 0 {
 		out.Header.Set("User-Agent", "") // or net/http would make one up

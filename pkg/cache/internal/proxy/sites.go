@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/manetd/manetd/pkg/cache/internal/publish"
+	"github.com/manetd/manetd/pkg/cache/internal/rules"
 	"github.com/manetd/manetd/pkg/cache/internal/store"
 )
 
@@ -51,16 +52,29 @@ func (p *Proxy) fromOrigin(req *request) (*http.Response, error) {
 func (p *Proxy) fromFolder(req *request) *http.Response {
 	req.status = cacheStatus{forwarded: "bypass", detail: "published"}
 	if req.Method != http.MethodGet && req.Method != http.MethodHead {
-		header := http.Header{"Allow": {"GET, HEAD"}}
-		return &http.Response{StatusCode: http.StatusMethodNotAllowed, ProtoMajor: 1, ProtoMinor: 1, Header: header, Body: http.NoBody}
+		return bodiless(http.StatusMethodNotAllowed, http.Header{"Allow": {"GET, HEAD"}})
 	}
 	page := p.page(req.target)
-	page.Header.Set("Date", time.Now().UTC().Format(http.TimeFormat))
+	if page.Status == http.StatusOK && rules.PreconditionFails(req.Header, page.Header) {
+		page.Body.Close()
+		return bodiless(http.StatusPreconditionFailed, http.Header{})
+	}
+	if clockIsSet() { // else a browser could take every page for long stale (RFC 9110, 6.6.1)
+		stamp(page.Header, time.Now())
+	}
 	page.Header.Set("X-Content-Type-Options", "nosniff")
 	if page.Status == http.StatusOK {
 		page.Header.Set("Cache-Control", "public, "+lifetimeField(p.sawVersion(req, page.Header.Get("Etag"))))
 	}
 	return answer(req, page.Status, page.Header, page.Size, &fileContent{body: page.Body})
+}
+
+// stamp sets Date, which Last-Modified must not be later than (RFC 9110, 8.8.2.1).
+func stamp(h http.Header, now time.Time) {
+	h.Set("Date", now.UTC().Format(http.TimeFormat))
+	if changed, err := http.ParseTime(h.Get("Last-Modified")); err == nil && changed.After(now) {
+		h.Set("Last-Modified", h.Get("Date"))
+	}
 }
 
 type fileContent struct {

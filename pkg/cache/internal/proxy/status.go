@@ -21,13 +21,13 @@ func statusName(name string) string {
 
 // A cacheStatus is what a node did with a request (RFC 9211).
 type cacheStatus struct {
-	hit               bool
-	ttl               time.Duration // negative for a stale hit
-	forwarded         string        // why the store did not answer
-	forwardedStatus   int
-	stored, collapsed bool
-	reduced           bool // the body is a smaller version of the image
-	detail            string
+	hit                         bool
+	ttl                         time.Duration // negative for a stale hit
+	forwarded                   string        // why the store did not answer
+	forwardedStatus, sentStatus int
+	stored, collapsed           bool
+	reduced                     bool // the body is a smaller version of the image
+	detail                      string
 }
 
 func (s cacheStatus) String() string {
@@ -35,8 +35,8 @@ func (s cacheStatus) String() string {
 	if s.hit {
 		text = "hit; ttl=" + strconv.FormatInt(int64(math.Floor(s.ttl.Seconds())), 10)
 	}
-	if s.forwardedStatus == http.StatusNotModified { // any other is the answer's own
-		text += "; fwd-status=304"
+	if !s.hit && s.forwardedStatus != 0 && (s.forwardedStatus != s.sentStatus || s.forwardedStatus == http.StatusNotModified) {
+		text += "; fwd-status=" + strconv.Itoa(s.forwardedStatus)
 	}
 	if s.stored {
 		text += "; stored"

@@ -88,3 +88,13 @@ func Supersedes(status int) bool {
 func Conditional(request http.Header) bool {
 	return hasAny(request, "If-None-Match", "If-Modified-Since")
 }
+
+// PreconditionFails reports whether an origin must refuse a request for the object with these fields (RFC 9110, 13.1.1 and 13.1.4).
+func PreconditionFails(request, current http.Header) bool {
+	if tags := members(request, "If-Match"); len(tags) > 0 {
+		return !slices.ContainsFunc(tags, func(tag string) bool { return tag == "*" || !isWeak(tag) && tag == current.Get("Etag") })
+	}
+	since, asked := date(request, "If-Unmodified-Since")
+	changed, known := date(current, "Last-Modified")
+	return asked && known && changed.After(since)
+}
