@@ -71,6 +71,15 @@ func (a *Atlas) MetSince(start time.Time) (nodes []control.Node) {
 	return nodes
 }
 
+// ForgetBefore drops the answers of the nodes that a later census has not found.
+func (a *Atlas) ForgetBefore(census time.Time) {
+	for _, known := range a.answers.Values() {
+		if known.at.Before(census) {
+			a.answers.Remove(known.Address)
+		}
+	}
+}
+
 // Note takes an entry of the timeline.
 func (a *Atlas) Note(e control.Event) {
 	switch e.Kind {

@@ -39,7 +39,10 @@ func TestNewerKnowledgeOfALinkOverrulesOlder(t *testing.T) {
 	want("with a new route over it", "1-2 up, 2-3 up")
 	sight.Routes, now = nil, now.Add(breakShownFor)
 	want("later", "1-2 up")
-	now = now.Add(censusLasts)
+	a.Met(now, control.Node{Address: node(4), Neighbors: []netip.Addr{node(1)}})
+	a.ForgetBefore(now)
+	want("after a census that 2 has missed", "1-4 up")
+	now = now.Add(censusLasts + 1)
 	want("much later", "")
 }
 

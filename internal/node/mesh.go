@@ -81,11 +81,12 @@ func (m mesh) Post(way []netip.Addr, payload []byte) {
 }
 
 // Geocast widens its zone only once: the area may well be empty by now, and copies have their TTL.
-func (m mesh) Geocast(area geocast.Circle, payload []byte) {
+func (m mesh) Geocast(area geocast.Circle, payload []byte) (err error) {
 	e := m.engine
 	e.step(func(now time.Time) {
-		_, _ = e.caster(now).Send(now, geocast.Message{Topic: cacheChannel, Area: area, Payload: payload, Widenings: 1}, &e.cast)
+		_, err = e.caster(now).Send(now, geocast.Message{Topic: cacheChannel, Area: area, Payload: payload, Widenings: 1}, &e.cast)
 	})
+	return err
 }
 
 func (m mesh) Sweep(towards geocast.Position, hops, widening int, payload []byte) (err error) {

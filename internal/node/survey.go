@@ -55,6 +55,7 @@ func (n *node) Explore(ctx context.Context) (nodes []control.Node, err error) {
 		return nil, ctx.Err()
 	}
 	e.step(func(now time.Time) {
+		s.atlas.ForgetBefore(start)
 		nodes = append([]control.Node{n.describeSelf(now, start)}, s.atlas.MetSince(start)...)
 	})
 	return nodes, err

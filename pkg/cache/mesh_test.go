@@ -28,8 +28,11 @@ const patience = 30 * time.Second
 type line struct {
 	t                        *testing.T
 	nodes                    map[int]*node
-	mu                       sync.Mutex // guards changes to nodes, which only the test itself makes
+	geocasts                 map[int][][]byte // by sender
+	mu                       sync.Mutex       // guards those, and changes to nodes, which only the test itself makes
 	finds, dials, broadcasts atomic.Int32
+	geocastsToRefuse         atomic.Int32
+	placed                   atomic.Bool // all nodes are at one position, else at none
 }
 
 type node struct {
@@ -53,7 +56,7 @@ func gatewaysAt(numbers ...int) func(int, *cache.Config) {
 }
 
 func newLine(t *testing.T, n int, configure func(int, *cache.Config)) *line {
-	l := &line{t: t, nodes: map[int]*node{}}
+	l := &line{t: t, nodes: map[int]*node{}, geocasts: map[int][][]byte{}}
 	for i := 1; i <= n; i++ {
 		cfg := cache.Config{Name: fmt.Sprint("n", i), Address: address(i), Dir: t.TempDir(), MaxBytes: 16 << 20, Sharing: cache.DefaultSharing()}
 		cfg.Sharing.Clusters, cfg.Sharing.Placement = false, cache.StoreEverywhere
@@ -149,9 +152,23 @@ func (v view) Sweep(_ geocast.Position, hops, _ int, payload []byte) error {
 	return nil
 }
 
-// The nodes of a line have no positions.
-func (view) Geocast(geocast.Circle, []byte) {}
-func (view) Position() geocast.Position     { return geocast.Position{} }
+// Geocast leaves the delivery to the test.
+func (v view) Geocast(_ geocast.Circle, payload []byte) error {
+	if v.geocastsToRefuse.Add(-1) >= 0 {
+		return geocast.ErrTooOften
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.geocasts[v.self] = append(v.geocasts[v.self], payload)
+	return nil
+}
+
+func (v view) Position() (at geocast.Position) {
+	if v.placed.Load() {
+		at, _ = geocast.At(60, 10)
+	}
+	return at
+}
 
 func (view) Standing() cache.Standing { return cache.Standing{Power: 1, Stability: 1} }
 

@@ -17,6 +17,9 @@ func newGallery(t *testing.T) (l *line, o *origin, photo string) {
 	var file bytes.Buffer
 	must(t, jpeg.Encode(&file, &image.Gray{Pix: []byte(noise(3, 400*400)), Stride: 400, Rect: image.Rect(0, 0, 400, 400)}, &jpeg.Options{Quality: 95}))
 	o = newOrigin(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.Header.Get("Stale") != "" {
+			w.Header().Set("Age", "7200")
+		}
 		switch r.URL.Path {
 		case "/fixed":
 			w.Header().Add("Cache-Control", "no-transform")
@@ -73,4 +76,16 @@ func TestAReducedImageStandsInUntilTheOriginalChanges(t *testing.T) {
 	l.nodes[2].get(o.URL+"/fixed").want(t, 503, "")
 	_, _ = l.nodes[2].Purge(o.URL + "/photo")
 	l.nodes[2].get(o.URL+"/photo").want(t, 503, "")
+}
+
+func TestAReducedAnswerLeavesAStaleOriginalBehindIt(t *testing.T) {
+	l, o, photo := newGallery(t)
+	l.nodes[3].get(o.URL+"/photo", "Stale", "please").want(t, 200, photo)
+	eventually(t, "node 3 has the original", func() bool { return l.nodes[3].Stats().Objects == 1 })
+	shrunk := l.nodes[2].count("images_shrunk")
+	l.nodes[2].get(o.URL+"/photo").want(t, 200, photo)
+	l.nodes[2].get(o.URL+"/another").want(t, 200, "")
+	eventually(t, "the photo has shrunk again", func() bool { return l.nodes[2].count("images_shrunk") > shrunk })
+	l.nodes[3].get(o.URL+"/photo", "Save-Data", "on").wantReduced(t)
+	equal(t, "objects on node 3", l.nodes[3].Stats().Objects, 1)
 }

@@ -165,6 +165,17 @@ func TestASweepIsHeardThroughItsZoneOrWithinItsHops(t *testing.T) {
 	}
 }
 
+func TestASweepPassesAnyNumberOfNodesWithoutAPosition(t *testing.T) {
+	f := newGrid(7, 1)
+	for _, node := range f.nodes[:6] {
+		node.MoveTo(Position{})
+	}
+	f.do(0, func(n *Node, out *Output) { _ = n.Sweep(f.now, Sweep{Towards: f.nodes[6].position, Hops: 6}, out) })
+	if f.settle(); !slices.Contains(f.heard, 6) {
+		t.Errorf("heard by %v", f.heard)
+	}
+}
+
 func TestLimitsAreNamed(t *testing.T) {
 	f, area := newGrid(1, 1), Circle{corner, 10}
 	send := func(m Message) error { _, err := f.nodes[0].Send(f.now, m, &Output{}); return err }

@@ -58,8 +58,12 @@ func coordinatesIn(uri string) (string, error) {
 		return "", errors.New("want a geo: URI in WGS 84")
 	}
 	// Phones write geo:0,0?q=LAT,LON(label), where 0,0 means nothing.
-	if values, _ := url.ParseQuery(query); place == "0,0" && values.Has("Q") {
-		place, _, _ = strings.Cut(values.Get("Q"), "(")
+	if _, sought, found := strings.Cut("&"+query, "&Q="); found && strings.Trim(place, "0.,+- ") == "" {
+		var err error
+		if place, err = url.QueryUnescape(sought); err != nil { // a label may hold anything
+			place = sought
+		}
+		place = place[:strings.IndexAny(place+"&", "(&")]
 	}
 	if parts := strings.Split(place, ","); len(parts) == 2 || len(parts) == 3 {
 		return strings.TrimSpace(parts[0] + "," + parts[1]), nil

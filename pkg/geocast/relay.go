@@ -133,7 +133,7 @@ func (n *Node) progressOf(now time.Time, p *packet) *progress {
 func (n *Node) takesPart(p *packet) bool {
 	if !n.position.IsValid() {
 		p.blind++
-		return p.everywhere() || p.blind <= p.blindHops()
+		return p.everywhere() || p.sweep || p.blind <= p.blindHops() // a sweep has its hop limit
 	}
 	if p.blind = 0; !p.source.IsValid() {
 		p.source, p.anchored = n.position, true

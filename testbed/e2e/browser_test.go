@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 )
@@ -52,11 +53,15 @@ func evaluate[T any](b browser, expression string) T {
 	return value
 }
 
+func (b browser) comes(within time.Duration, format string, args ...any) error {
+	_, err := chromedp.Run(b.ctx, chromedp.Poll[bool](fmt.Sprintf(format, args...), chromedp.WithPollingTimeout(within)))
+	return err
+}
+
 func (b browser) await(format string, args ...any) {
 	b.t.Helper()
-	condition := fmt.Sprintf(format, args...)
-	if _, err := chromedp.Run(b.ctx, chromedp.Poll[bool](condition, chromedp.WithPollingTimeout(patience/2))); err != nil {
-		b.t.Fatalf("waited in vain for %s: %v\n%s", condition, err, evaluate[string](b, "document.body.innerText"))
+	if err := b.comes(patience/2, format, args...); err != nil {
+		b.t.Fatalf("waited in vain for %s: %v\n%s", fmt.Sprintf(format, args...), err, evaluate[string](b, "document.body.innerText"))
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/testbed/lab"
@@ -27,13 +28,26 @@ func TestNodesListsWhoIsThere(t *testing.T) {
 	})
 }
 
+// cutTheLinkInUse tries again if the flow had just left that link, which on a busy machine it may.
+func (m *mesh) cutTheLinkInUse() (relay int) {
+	m.eventually("a cut link is found broken", func() bool {
+		check(m.t, m.SetLinks(lab.Diamond()))
+		relay, _ = m.relays()
+		breaks := func() uint64 { return m.status(relay).Counters.LinkBreaks }
+		before, deadline := breaks(), time.Now().Add(10*time.Second)
+		check(m.t, m.Cut(relay, 5))
+		m.eventually("the relay counts it", func() bool { return breaks() > before || time.Now().After(deadline) })
+		return breaks() > before
+	})
+	return relay
+}
+
 func TestEventsTellOfABreakAndItsRepair(t *testing.T) {
 	t.Parallel()
 	m := startDiamond(t)
 	m.awaitPackets(m.startFlow(1, 6, 400), 30)
 	events := m.follow(1, "events", "--json")
-	used, _ := m.relays()
-	check(t, m.Cut(used, 5))
+	used := m.cutTheLinkInUse()
 	for found, mended, broken := false, false, false; !found || !mended || !broken; {
 		var e control.Event
 		check(t, json.Unmarshal([]byte(m.line(events)), &e))

@@ -39,10 +39,8 @@ func TestThePageDrawsTheMeshAndShowsACutWithinASecond(t *testing.T) {
 	m.eventually("a cut shows within a second", func() bool {
 		used, _ := m.relays()
 		check(t, m.Cut(used, 5))
-		cutAt := time.Now()
-		b.await(`!!document.querySelector('%s:is(.suspect, .broken)')`, linkBetween(used, 5))
-		soon := time.Since(cutAt) < time.Second
-		b.awaitText("timeline", fmt.Sprintf("n%d – n5 is broken", used))
+		soon := b.comes(time.Second, `!!document.querySelector('%s:is(.suspect, .broken)')`, linkBetween(used, 5)) == nil &&
+			b.comes(10*time.Second, `timeline.textContent.includes("n%d – n5 is broken")`, used) == nil
 		if !soon {
 			check(t, m.SetLinks(lab.Diamond()))
 			time.Sleep(3 * time.Second)

@@ -81,12 +81,12 @@ func (d *Documents) See(now time.Time, id ID, key, version string) (changed bool
 	return true
 }
 
-// Current returns an object's key and the version last seen, or nothing.
-func (d *Documents) Current(id ID) (key, version string) {
+// Key returns the key of an object that has been seen, or "".
+func (d *Documents) Key(id ID) string {
 	if doc, known := d.documents.Peek(id); known {
-		return doc.key, doc.version
+		return doc.key
 	}
-	return "", ""
+	return ""
 }
 
 // Keys lists the objects that have been seen.

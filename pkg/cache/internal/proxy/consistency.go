@@ -16,7 +16,7 @@ import (
 )
 
 // sawVersion notes what a source of ours has just served, and returns how long copies may be trusted.
-func (p *Proxy) sawVersion(req *request, version string) (ttl time.Duration) {
+func (p *Proxy) sawVersion(req *request, version string, h http.Header) (ttl time.Duration) {
 	id := idOf(req.key)
 	var changed bool
 	var concerned []netip.Addr
@@ -25,7 +25,7 @@ func (p *Proxy) sawVersion(req *request, version string) (ttl time.Duration) {
 		concerned, ttl = k.documents.Asked(now, id, req.head), k.documents.TTL(now, id)
 	})
 	if changed {
-		p.passReport(req.key)
+		p.passReport(change{req.key, versionOf(h)})
 		p.note(req) // its sender is about to have the new version
 		p.pushWhatIsDue()
 	}
@@ -49,14 +49,15 @@ func (p *Proxy) watchMirrored(req *request, res *http.Response) {
 	if res.StatusCode != http.StatusOK || version == "" || req.demand.Personal || !rules.Storable(req.Header, req.demand, res.Header, policy) {
 		return
 	}
-	if ttl := p.sawVersion(req, version); !policy.Explicit {
+	if ttl := p.sawVersion(req, version, res.Header); !policy.Explicit {
 		res.Header.Add("Cache-Control", lifetimeField(ttl))
 	}
 }
 
 // checkFolder runs when something in the published folder has changed.
 func (p *Proxy) checkFolder() {
-	var keys, changed []string
+	var keys []string
+	var changed []change
 	p.know(func(k *knowledge, _ time.Time) { keys = k.documents.Keys() })
 	for _, key := range keys {
 		version, published := p.publishedVersion(key)
@@ -65,7 +66,7 @@ func (p *Proxy) checkFolder() {
 		}
 		p.know(func(k *knowledge, now time.Time) {
 			if k.documents.See(now, idOf(key), key, version) {
-				changed = append(changed, key)
+				changed = append(changed, change{key, coop.VersionOf(version)})
 			}
 		})
 	}

@@ -48,7 +48,9 @@ func (p *Proxy) discover(req *request, toSource []netip.Addr) *http.Response {
 		if err != nil {
 			return nil
 		}
-		verdict = coop.Judge(offers, p.mesh.Position(), len(toSource), req.demand.Reload())
+		if verdict = coop.Judge(offers, p.mesh.Position(), len(toSource), req.demand.Reload()); verdict.Widen && widening == maxWidenings-1 {
+			p.placeSource(source, geocast.Position{}) // it may have moved, so the last search has no zone
+		}
 	}
 	if !verdict.Holder.IsValid() || !req.demand.Reload() && slices.Contains(toSource, verdict.Holder) {
 		return nil
@@ -133,7 +135,7 @@ func (p *Proxy) answerQuery(query coop.Query, back []netip.Addr) {
 func (p *Proxy) describe(object coop.Object, offer *coop.Offer) bool {
 	if offer.Source {
 		var key string
-		p.know(func(k *knowledge, _ time.Time) { key, _ = k.documents.Current(object.ID()) })
+		p.know(func(k *knowledge, _ time.Time) { key = k.documents.Key(object.ID()) })
 		if version, published := p.publishedVersion(key); published {
 			offer.Version, offer.Original = coop.VersionOf(version), true
 			return true

@@ -3,6 +3,7 @@ package proxy
 import (
 	"context"
 	"io"
+	"net/http"
 	"slices"
 	"sync"
 	"time"
@@ -98,6 +99,16 @@ func (t *flights) any(key string) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return len(t.byKey[key]) > 0
+}
+
+// header returns that of the oldest shared answer that is arriving under a key, if any.
+func (t *flights) header(key string) http.Header {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if all := t.byKey[key]; len(all) > 0 && all[0].meta != nil {
+		return all[0].meta.Header
+	}
+	return nil
 }
 
 func (t *flights) passBy(key string) {

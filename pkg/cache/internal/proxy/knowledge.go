@@ -42,6 +42,7 @@ type knowledge struct {
 	searches     map[uint32]chan coop.Offer // under way, by number; each holds a request's slot
 	sourcePlaces *simplelru.LRU[netip.Addr, geocast.Position]
 	refreshes    int // that wait for their turn
+	unsent       []coop.Report
 
 	noticeDue   bool
 	subscribeAt time.Time

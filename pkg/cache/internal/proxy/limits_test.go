@@ -8,13 +8,19 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/manetd/manetd/pkg/cache/internal/store"
+	"github.com/manetd/manetd/pkg/geocast"
 )
+
+type busyMesh struct{ Mesh }
+
+func (busyMesh) Geocast(geocast.Circle, []byte) error { return geocast.ErrTooOften }
 
 func newLoneProxy(t *testing.T) *Proxy {
 	p := New(Config{
-		Address: netip.MustParseAddr("10.77.0.1"), Log: slog.New(slog.DiscardHandler),
+		Address: netip.MustParseAddr("10.77.0.1"), Mesh: busyMesh{}, Log: slog.New(slog.DiscardHandler),
 		Store: store.Config{Dir: t.TempDir(), MaxBytes: 1 << 20}, Schemes: Schemes{Downsample: true},
 	})
 	t.Cleanup(p.stop)
@@ -57,6 +63,7 @@ func TestRequestsPastALimitAreRefused(t *testing.T) {
 
 func TestEachTableStopsAtItsLimit(t *testing.T) {
 	p := newLoneProxy(t)
+	somewhere, _ := geocast.At(60, 10)
 	for _, c := range []struct {
 		name  string
 		limit int
@@ -66,6 +73,14 @@ func TestEachTableStopsAtItsLimit(t *testing.T) {
 		{"sources", maxSources, func(key string) { p.sources.remember(key, p.address) }, p.sources.chosen.Len},
 		{"unshared URLs", maxPassed, p.flights.passBy, p.flights.passed.Len},
 		{"images to shrink", maxToShrink, func(string) { p.shrinking.rescue(&store.Object{}) }, func() int { return len(p.shrinking.wanted) }},
+		{"keys of sites", maxSiteKeys, func(key string) { p.noteSiteKey(&request{site: "a", key: key}) }, p.siteKeys.Len},
+		{"unsent reports", maxUnsent, func(key string) {
+			p.knowledge.places.Add(idOf(key), somewhere)
+			p.passReport(change{key: key})
+		}, func() (n int) {
+			p.know(func(k *knowledge, _ time.Time) { n = len(k.unsent) })
+			return n
+		}},
 		{"refreshes", maxRefreshes, func(key string) { p.refreshLater(key, 1<<40) }, func() int { return p.knowledge.refreshes }},
 	} {
 		for i := range c.limit + 50 {

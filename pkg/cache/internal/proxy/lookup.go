@@ -137,7 +137,7 @@ func (p *Proxy) passOn(req *request) (*http.Response, error) {
 		}
 		for _, key := range rules.Outdated(req.key, status, header) {
 			if err == nil || !asFault(err).unsent {
-				p.report(key)
+				p.report(change{key: key})
 				p.written.Add(key, struct{}{})
 			}
 		}

@@ -24,8 +24,8 @@ type Mesh interface {
 	Broadcast(payload []byte)
 	// Post gives them to Hear on the last node of a way that starts at the next hop. A node alone is reached by any route.
 	Post(way []netip.Addr, payload []byte)
-	// Geocast gives them, perhaps, to Hear on each node in an area.
-	Geocast(area geocast.Circle, payload []byte)
+	// Geocast gives them, perhaps, to Hear on each node in an area. After geocast.ErrTooOften it is called again later.
+	Geocast(area geocast.Circle, payload []byte) error
 	// Sweep gives them, perhaps, to Hear on each node within so many hops, and in the zone towards a place if that is one.
 	Sweep(towards geocast.Position, hops, widening int, payload []byte) error
 	// Position returns where the node is, if it knows.

@@ -83,7 +83,11 @@ func (p *Proxy) serveMessageFromPeer(w http.ResponseWriter, req *request) {
 func (p *Proxy) obey(sender netip.Addr, what message, items []string) bool {
 	switch what {
 	case invalidateMessage:
-		p.obeyReport(items...)
+		var changes []change
+		for _, key := range items {
+			changes = append(changes, change{key: key})
+		}
+		p.obeyReport(changes...)
 	case pushMessage:
 		for _, key := range items {
 			p.counters.pushes.Add(1)

@@ -70,6 +70,7 @@ type Proxy struct {
 	recentStanding atomic.Pointer[recentStanding]
 	watcher        *publish.Watcher // nil without a folder, or if it cannot be watched
 	written        *lru.Cache[string, struct{}]
+	siteKeys       *lru.Cache[store.ID, string]
 
 	serving    context.Context // ends with Serve
 	stop       context.CancelFunc
@@ -92,7 +93,8 @@ func New(cfg Config) *Proxy {
 	}
 	p.serving, p.stop = context.WithCancel(context.Background())
 	p.flights = newFlights(p.serving)
-	p.written, _ = lru.New[string, struct{}](maxWritten) // fails only for a size below 1
+	p.written, _ = lru.New[string, struct{}](maxWritten) // these fail only for a size below 1
+	p.siteKeys, _ = lru.New[store.ID, string](maxSiteKeys)
 	p.knowledge.init(p.address, cfg.FixedTTL)
 	if cfg.Store.Gone = p.gone; p.schemes.Downsample {
 		p.shrinking.queue, p.shrinking.wanted = make(chan *store.Object, maxToShrink), map[*store.Object]bool{}

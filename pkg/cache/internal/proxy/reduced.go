@@ -68,17 +68,17 @@ func (p *Proxy) shrinkEvicted(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case o := <-p.shrinking.queue:
-			p.shrinkOne(o)
+			p.shrinkOne(ctx, o)
 		}
 	}
 }
 
-func (p *Proxy) shrinkOne(o *store.Object) {
+func (p *Proxy) shrinkOne(ctx context.Context, o *store.Object) {
 	defer o.Close()
 	meta := *o.Meta
 	meta.Key = ReducedPrefix + o.Key
 	var w *store.Writer
-	small, err := shrink.Halve(&section{content: o, end: o.Size})
+	small, err := shrink.Halve(ctx, &section{content: o, end: o.Size})
 	if err == nil && int64(len(small)) <= o.Size*3/4 {
 		w, _ = p.store.Create(&meta, int64(len(small)))
 	}
@@ -123,6 +123,10 @@ func (p *Proxy) fromReduced(req *request, failure *rules.Failure) *http.Response
 	res := p.hit(req, stored, age)
 	req.status.reduced = true
 	return res
+}
+
+func isReduced(res *http.Response) bool {
+	return res.StatusCode == http.StatusNonAuthoritativeInfo && res.Header.Get(noStoreField) != ""
 }
 
 func savesData(req *request) bool {

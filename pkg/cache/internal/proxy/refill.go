@@ -34,6 +34,7 @@ func (p *Proxy) lead(req *request, seat *seat) (*http.Response, error) {
 // refill asks further on, and brings the store up to date with the answer. Unless it fails, it takes over seat and stored.
 func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Response, error) {
 	f := seat.flight
+	p.noteSiteKey(req)
 	p.takeRole(req)
 	if req.hasFallback = stored != nil && stored.Policy.FallsBack(req.demand, stored.AgeNow(), rules.Disconnected); !p.schemes.Prefetch || req.site == "" {
 		req.head = netip.Addr{}
@@ -70,8 +71,12 @@ func (p *Proxy) refill(req *request, seat *seat, stored *store.Object) (*http.Re
 	case stored != nil && rules.IsError(res.StatusCode) && stored.Policy.FallsBack(req.demand, stored.AgeNow(), rules.OriginFailed):
 		res.Body.Close()
 		res = p.hit(req, stored, stored.AgeNow())
+	case isReduced(res): // which says nothing of the original
+		stored.Close()
+		res.Body = f.handOver(req.Context(), seat, res.Body)
+		return res, nil
 	default:
-		if p.reconsider(req, stored, res, age); p.schemes.Downsample && rules.Supersedes(res.StatusCode) && res.StatusCode != http.StatusNonAuthoritativeInfo {
+		if p.reconsider(req, stored, res, age); p.schemes.Downsample && rules.Supersedes(res.StatusCode) {
 			p.dropReduced(req.key)
 		}
 		stored.Close()

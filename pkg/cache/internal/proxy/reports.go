@@ -2,50 +2,80 @@ package proxy
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/manetd/manetd/pkg/cache/internal/coop"
 	"github.com/manetd/manetd/pkg/cache/internal/store"
+	"github.com/manetd/manetd/pkg/geocast"
 )
 
 const (
 	maxRefreshes = 256 // waiting for their turn
 	// unknownHops puts a holder that has no route to the source late in the queue.
 	unknownHops = 8
+	// Geocast reports over the mesh's rate wait for so long, and no more than so many.
+	reportGap, maxUnsent = time.Second, 256
+	// A geocast names an object by its ID, so the keys of the latest requests to sites are kept.
+	maxSiteKeys, maxSiteKeyLength = 4096, 1024
 )
 
+// A change is the news that an object has another version, which is zero unless it is known.
+type change struct {
+	key     string
+	version coop.Version
+}
+
 // report drops objects that have changed, and passes the news to every node that this one has served them to.
-func (p *Proxy) report(keys ...string) {
-	for _, key := range keys {
-		p.counters.invalidated.Add(uint64(p.invalidate(key)))
+func (p *Proxy) report(changes ...change) {
+	for _, c := range changes {
+		p.counters.invalidated.Add(uint64(p.invalidate(c.key)))
 	}
-	p.passReport(keys...)
+	p.passReport(changes...)
 }
 
 // passReport sends the news back the way that each copy went, and by geocast to
 // where its requester was: a relay on that way may have gone since.
-func (p *Proxy) passReport(keys ...string) {
+func (p *Proxy) passReport(changes ...change) {
 	byNode := map[netip.Addr][]string{}
-	var byPlace []coop.Report
+	var startsSending bool
 	p.know(func(k *knowledge, _ time.Time) {
-		var changes []coop.Change
-		for _, key := range keys {
-			k.hints.ForgetObject(idOf(key))
-			for _, node := range k.served.Take(idOf(key)) {
-				byNode[node] = append(byNode[node], key)
+		var byID []coop.Change
+		for _, c := range changes {
+			k.hints.ForgetObject(idOf(c.key))
+			for _, node := range k.served.Take(idOf(c.key)) {
+				byNode[node] = append(byNode[node], c.key)
 			}
-			_, version := k.documents.Current(idOf(key))
-			changes = append(changes, coop.Change{Object: coop.Object(store.IDOf(key)), Version: coop.VersionOf(version)})
+			byID = append(byID, coop.Change{Object: coop.Object(store.IDOf(c.key)), Version: c.version})
 		}
-		byPlace = k.places.Take(changes)
+		reports := k.places.Take(byID)
+		startsSending = len(k.unsent) == 0 && len(reports) > 0
+		k.unsent = append(k.unsent, reports[:min(len(reports), maxUnsent-len(k.unsent))]...)
 	})
 	for node, keys := range byNode {
 		p.tell(node, invalidateMessage, keys)
 	}
-	for _, report := range byPlace {
-		p.mesh.Geocast(report.Area, report.Encode())
+	if startsSending {
+		p.geocastUnsent()
+	}
+}
+
+// geocastUnsent empties the queue of reports as fast as the mesh takes them. Only one runs at a time.
+func (p *Proxy) geocastUnsent() {
+	for more := true; more && p.serving.Err() == nil; {
+		var next coop.Report
+		p.know(func(k *knowledge, _ time.Time) { next = k.unsent[0] })
+		if errors.Is(p.mesh.Geocast(next.Area, next.Encode()), geocast.ErrTooOften) {
+			time.AfterFunc(reportGap, p.geocastUnsent)
+			return
+		}
+		p.know(func(k *knowledge, _ time.Time) {
+			k.unsent = slices.Delete(k.unsent, 0, 1)
+			more = len(k.unsent) > 0
+		})
 	}
 }
 
@@ -56,29 +86,41 @@ func (p *Proxy) notePlace(req *request, res *http.Response) {
 	}
 }
 
+// noteSiteKey lets a report find what is here of an object even without its
+// stored copy: a download, a reduced image, or the nodes that were served.
+func (p *Proxy) noteSiteKey(req *request) {
+	if req.site != "" && len(req.key) <= maxSiteKeyLength {
+		p.siteKeys.Add(store.IDOf(req.key), req.key)
+	}
+}
+
 // hearChanges takes a report that has come by geocast, perhaps after the new version has.
 func (p *Proxy) hearChanges(changes []coop.Change) {
-	for _, change := range changes {
-		stored := p.store.Peek(store.ID(change.Object))
-		if stored != nil && (change.Version == coop.Version{} || versionOf(stored.Header) != change.Version) {
+	for _, c := range changes {
+		key, _ := p.siteKeys.Peek(store.ID(c.Object))
+		here := p.flights.header(key)
+		if stored := p.store.Peek(store.ID(c.Object)); stored != nil {
+			key, here = stored.Key, stored.Header
+		}
+		if key != "" && (c.Version == coop.Version{} || versionOf(here) != c.Version) {
 			p.counters.geocastReports.Add(1)
-			p.obeyReport(stored.Key)
+			p.obeyReport(change{key, c.Version})
 		}
 	}
 }
 
 // obeyReport is report for news from another node. What was popular here is fetched anew, in its turn.
-func (p *Proxy) obeyReport(keys ...string) {
-	for _, key := range keys {
-		if stored := p.store.Peek(store.IDOf(key)); stored != nil && p.schemes.RefreshHits > 0 && stored.Hits() >= p.schemes.RefreshHits {
-			defer p.refreshLater(key, stored.Size)
+func (p *Proxy) obeyReport(changes ...change) {
+	for _, c := range changes {
+		if stored := p.store.Peek(store.IDOf(c.key)); stored != nil && p.schemes.RefreshHits > 0 && stored.Hits() >= p.schemes.RefreshHits {
+			defer p.refreshLater(c.key, stored.Size)
 		}
 	}
-	p.report(keys...)
+	p.report(changes...)
 }
 
 func (p *Proxy) refreshLater(key string, size int64) {
-	req := p.ownRequest(key)
+	req := p.ownRequest(key, "max-age=0") // a cache on the way may have missed the report
 	if req == nil {
 		return
 	}

@@ -64,7 +64,7 @@ func (p *Proxy) fromFolder(req *request) *http.Response {
 	}
 	page.Header.Set("X-Content-Type-Options", "nosniff")
 	if page.Status == http.StatusOK {
-		page.Header.Set("Cache-Control", "public, "+lifetimeField(p.sawVersion(req, page.Header.Get("Etag"))))
+		page.Header.Set("Cache-Control", "public, "+lifetimeField(p.sawVersion(req, page.Header.Get("Etag"), page.Header)))
 	}
 	return answer(req, page.Status, page.Header, page.Size, &fileContent{body: page.Body})
 }

@@ -3,6 +3,7 @@ package shrink
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"image"
@@ -34,7 +35,7 @@ func Knows(contentType string) bool {
 
 // Halve returns an image at half its width and height, in its own format, and
 // with its orientation. It checks the limits before it decodes any pixel.
-func Halve(r io.Reader) ([]byte, error) {
+func Halve(ctx context.Context, r io.Reader) ([]byte, error) {
 	file, err := io.ReadAll(io.LimitReader(r, MaxFileSize+1))
 	if err != nil {
 		return nil, err
@@ -58,7 +59,7 @@ func Halve(r io.Reader) ([]byte, error) {
 	case pixels > maxPixels || pixels*(bytesPerPixel(config, format, found.progressive)+1) > maxMemory:
 		return nil, fmt.Errorf("%w: %d × %d is too large", errUnfit, config.Width, config.Height)
 	}
-	whole, _, err := image.Decode(bytes.NewReader(file))
+	whole, _, err := image.Decode(untilDone{ctx, bytes.NewReader(file)})
 	if err != nil {
 		return nil, err
 	}
@@ -74,6 +75,19 @@ func Halve(r io.Reader) ([]byte, error) {
 	return orientJPEG(out.Bytes(), found.orientation), err
 }
 
+// untilDone stops a decoder, which may take seconds on a Pi, by failing its next read.
+type untilDone struct {
+	ctx    context.Context
+	reader io.Reader
+}
+
+func (u untilDone) Read(b []byte) (int, error) {
+	if err := u.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return u.reader.Read(b)
+}
+
 // bytesPerPixel is the most that Go's decoders hold.
 func bytesPerPixel(config image.Config, format string, progressive bool) int64 {
 	size := int64(4)
@@ -82,7 +96,7 @@ func bytesPerPixel(config image.Config, format string, progressive bool) int64 {
 		size = 1
 	case color.YCbCrModel:
 		size = 3
-	case color.RGBA64Model, color.NRGBA64Model, color.CMYKModel:
+	case color.RGBA64Model, color.NRGBA64Model, color.Gray16Model, color.CMYKModel: // the grey, if it is transparent
 		size = 8
 	default:
 		if format == "jpeg" { // RGB is decoded as YCbCr first

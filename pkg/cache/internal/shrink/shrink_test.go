@@ -2,6 +2,7 @@ package shrink
 
 import (
 	"bytes"
+	"context"
 	"image"
 	"image/color"
 	"image/jpeg"
@@ -37,7 +38,7 @@ func TestAnImageKeepsItsFormatContentAndOrientation(t *testing.T) {
 		{asPNG, "png", pngTraits, 0},
 		{orientPNG(asPNG, 8), "png", pngTraits, 8},
 	} {
-		file, err := Halve(bytes.NewReader(c.file))
+		file, err := Halve(t.Context(), bytes.NewReader(c.file))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -54,23 +55,33 @@ func TestAnImageKeepsItsFormatContentAndOrientation(t *testing.T) {
 
 func TestLimitsAreCheckedBeforeDecoding(t *testing.T) {
 	asJPEG, asPNG := flag()
-	claim := func(side uint32, depth byte) []byte {
-		header := append(be.AppendUint32(be.AppendUint32(nil, side), side), depth, 6, 0, 0, 0)
+	claim := func(side uint32, depth, colorType byte) []byte {
+		header := append(be.AppendUint32(be.AppendUint32(nil, side), side), depth, colorType, 0, 0, 0)
 		return slices.Concat(asPNG[:pngSignatureSize], pngChunk("IHDR", header), asPNG[pngStartSize:])
 	}
 	progressive := slices.Clone(asJPEG)
 	copy(progressive[bytes.Index(asJPEG, []byte{0xff, 0xc0}):], []byte{0xff, 0xc2, 0, 17, 8, 12, 0, 12, 0})
 	for name, file := range map[string][]byte{
-		"too many pixels": claim(20_000, 8), "too much memory": claim(3000, 16), "too much as a progressive JPEG": progressive,
-		"animated": slices.Concat(asPNG[:pngStartSize], pngChunk("acTL", make([]byte, 8)), asPNG[pngStartSize:]),
-		"cut off":  asJPEG[:len(asJPEG)-40], "no image": []byte("<html>"),
+		"too many pixels": claim(20_000, 8, 6), "too much memory": claim(3000, 16, 6), "too much as a deep grey": claim(3300, 16, 0),
+		"too much as a progressive JPEG": progressive,
+		"animated":                       slices.Concat(asPNG[:pngStartSize], pngChunk("acTL", make([]byte, 8)), asPNG[pngStartSize:]),
+		"cut off":                        asJPEG[:len(asJPEG)-40], "no image": []byte("<html>"),
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		_, err := Halve(bytes.NewReader(file))
+		_, err := Halve(t.Context(), bytes.NewReader(file))
 		if runtime.ReadMemStats(&after); err == nil || after.TotalAlloc-before.TotalAlloc > 1<<20 {
 			t.Errorf("%s: %v, after allocating %d bytes", name, err, after.TotalAlloc-before.TotalAlloc)
 		}
+	}
+}
+
+func TestDecodingEndsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	asJPEG, _ := flag()
+	if _, err := Halve(ctx, bytes.NewReader(asJPEG)); err == nil {
+		t.Error("it went on")
 	}
 }
 
