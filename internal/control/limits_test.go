@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/manetd/manetd/internal/conntest"
 	"github.com/manetd/manetd/internal/feed"
 )
 
@@ -36,4 +37,10 @@ func TestWhatIsTooLongIsRefusedBeforeItIsSent(t *testing.T) {
 	wantError(t, err, "too long")
 	must(t, Geocast{Text: strings.Repeat("x", maxTextSize)}.Check())
 	wantError(t, Geocast{Text: strings.Repeat("x", maxTextSize+1)}.Check(), "901 bytes")
+}
+
+func TestCommandsPastTheLimitWait(t *testing.T) {
+	path := socketPath(t)
+	serve(t, path, fakeDaemon{})
+	conntest.WantLimit(t, "unix", path, maxClients, []byte("GET / HTTP/1.0\r\n\r\n"))
 }

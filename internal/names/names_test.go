@@ -18,6 +18,8 @@ import (
 
 	"github.com/godbus/dbus/v5"
 	"github.com/miekg/dns"
+
+	"github.com/manetd/manetd/internal/conntest"
 )
 
 var self, barn = netip.MustParseAddr("10.77.0.1"), netip.MustParseAddr("10.77.0.2")
@@ -46,12 +48,18 @@ func serve(t *testing.T, outside ...netip.AddrPort) (at netip.AddrPort, searches
 	return serveWith(t, r), searches
 }
 
-func serveWith(t *testing.T, r *Responder) netip.AddrPort {
+func listenBoth(t *testing.T) (net.PacketConn, net.Listener) {
 	t.Helper()
 	udp, err := new(net.ListenConfig).ListenPacket(t.Context(), "udp", "127.0.0.1:0")
 	check(t, err)
 	tcp, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
 	check(t, err)
+	return udp, tcp
+}
+
+func serveWith(t *testing.T, r *Responder) netip.AddrPort {
+	t.Helper()
+	udp, tcp := listenBoth(t)
 	done := make(chan error)
 	go func() { done <- r.Serve(t.Context(), udp, tcp) }()
 	t.Cleanup(func() { check(t, <-done) })
@@ -201,4 +209,12 @@ func TestQueriesPastTheLimitAreDroppedUntilThereIsRoom(t *testing.T) {
 	if close(release); got != maxQueries {
 		t.Errorf("%d searches at once", got)
 	}
+}
+
+func TestConnectionsPastTheLimitWait(t *testing.T) {
+	udp, tcp := listenBoth(t)
+	go func() { _ = (&Responder{Directory: NewDirectory("gate", self, nil)}).Serve(t.Context(), udp, tcp) }()
+	query, err := new(dns.Msg).SetQuestion("gate.mesh.", dns.TypeA).Pack()
+	check(t, err)
+	conntest.WantLimit(t, "tcp", tcp.Addr().String(), maxConnections, append([]byte{0, byte(len(query))}, query...))
 }

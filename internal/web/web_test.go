@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"encoding/json"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/netip"
@@ -11,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/manetd/manetd/internal/conntest"
 	"github.com/manetd/manetd/internal/control"
 	"github.com/manetd/manetd/internal/doctor"
 )
@@ -107,4 +109,13 @@ func TestLabelsAreBoundedAndTheGraphLeavesBrokenLinksOut(t *testing.T) {
 	if err != nil || len(graph.Nodes) != 3 || graph.Nodes[0].Label != "barn" || len(graph.Links) != 1 || graph.Links[0].Cost != 1.5 {
 		t.Errorf("got %+v (%v)", graph, err)
 	}
+}
+
+func TestVisitorsPastTheLimitWait(t *testing.T) {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	go func() { _ = Serve(t.Context(), listener, &fakeNode{}, "barn") }()
+	conntest.WantLimit(t, "tcp", listener.Addr().String(), maxVisitors, []byte("GET / HTTP/1.0\r\n\r\n"))
 }

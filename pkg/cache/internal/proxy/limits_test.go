@@ -73,6 +73,7 @@ func TestEachTableStopsAtItsLimit(t *testing.T) {
 		{"sources", maxSources, func(key string) { p.sources.remember(key, p.address) }, p.sources.chosen.Len},
 		{"unshared URLs", maxPassed, p.flights.passBy, p.flights.passed.Len},
 		{"images to shrink", maxToShrink, func(string) { p.shrinking.rescue(&store.Object{}) }, func() int { return len(p.shrinking.wanted) }},
+		{"written URLs", maxWritten, func(key string) { p.written.Add(key, struct{}{}) }, p.written.Len},
 		{"keys of sites", maxSiteKeys, func(key string) { p.noteSiteKey(&request{site: "a", key: key}) }, p.siteKeys.Len},
 		{"unsent reports", maxUnsent, func(key string) {
 			p.knowledge.places.Add(idOf(key), somewhere)
