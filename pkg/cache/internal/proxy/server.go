@@ -1,20 +1,17 @@
 package proxy
 
 import (
-	"container/list"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 )
 
 const (
-	maxWaitingConns   = 1024 // on each port, with no request under way
 	userHeaderTimeout = 30 * time.Second
 	userIdleTimeout   = 2 * time.Minute
 	// unsentLimit keeps what a dead relay or a slow client leaves in the kernel small.
@@ -62,12 +59,13 @@ type connKey struct{}
 func connOf(r *http.Request) net.Conn { return r.Context().Value(connKey{}).(net.Conn) }
 
 func (p *Proxy) newServer(ctx context.Context, unsent int, handler http.HandlerFunc) *http.Server {
+	var room waitingRoom
 	return &http.Server{
 		Handler:                      handler,
 		DisableGeneralOptionsHandler: true,
 		MaxHeaderBytes:               maxHeaderBytes,
 		ErrorLog:                     p.errorLog,
-		ConnState:                    new(waitingRoom).track,
+		ConnState:                    func(conn net.Conn, state http.ConnState) { room.track(time.Now(), conn, state) },
 		BaseContext:                  func(net.Listener) context.Context { return ctx },
 		ConnContext: func(base context.Context, conn net.Conn) context.Context {
 			silence(conn)
@@ -75,37 +73,5 @@ func (p *Proxy) newServer(ctx context.Context, unsent int, handler http.HandlerF
 			limitUnsent(conn, unsent)
 			return context.WithValue(base, connKey{}, conn)
 		},
-	}
-}
-
-// A waitingRoom bounds idle connections without a timer: when it is full, the oldest is closed.
-type waitingRoom struct {
-	mu     sync.Mutex
-	conns  list.List // oldest first
-	places map[net.Conn]*list.Element
-}
-
-func (r *waitingRoom) track(conn net.Conn, state http.ConnState) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.leave(conn)
-	if state != http.StateNew && state != http.StateIdle {
-		return
-	}
-	if r.conns.Len() == maxWaitingConns {
-		oldest := r.conns.Front().Value.(net.Conn)
-		r.leave(oldest)
-		_ = oldest.Close()
-	}
-	if r.places == nil {
-		r.places = map[net.Conn]*list.Element{}
-	}
-	r.places[conn] = r.conns.PushBack(conn)
-}
-
-func (r *waitingRoom) leave(conn net.Conn) {
-	if place := r.places[conn]; place != nil {
-		r.conns.Remove(place)
-		delete(r.places, conn)
 	}
 }

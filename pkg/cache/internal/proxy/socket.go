@@ -93,6 +93,13 @@ func reset(conn net.Conn) {
 	_ = conn.Close()
 }
 
+// abandon closes conn without a word, since a FIN for a node that is gone would set off discoveries.
+// One that is still there gets a reset for its next request, and repeats that. Without CAP_NET_ADMIN this is Close.
+func abandon(conn net.Conn) {
+	setTCP(conn, unix.TCP_REPAIR, 1)
+	_ = conn.Close()
+}
+
 func closeWrite(conn net.Conn) error {
 	if tcp, ok := conn.(interface{ CloseWrite() error }); ok {
 		return tcp.CloseWrite()

@@ -2,11 +2,14 @@ package proxy
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"net/netip"
 	"testing"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -68,12 +71,38 @@ func TestFullWaitingRoomClosesTheOldestIdleConnection(t *testing.T) {
 	var room waitingRoom
 	conns := make([]closeRecorder, maxWaitingConns+2)
 	for i := range conns {
-		room.track(&conns[i], http.StateNew)
-		room.track(&conns[0], http.StateActive)
+		room.track(time.Time{}, &conns[i], http.StateNew)
+		room.track(time.Time{}, &conns[0], http.StateActive)
 	}
 	for i, conn := range conns {
 		if conn.closed != (i == 1) {
 			t.Errorf("connection %d: closed is %t", i, conn.closed)
 		}
 	}
+}
+
+func TestAnAbandonedConnectionGoesAndItsNodeIsStillServed(t *testing.T) {
+	var room waitingRoom
+	idle := make(chan net.Conn, 2)
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusNoContent) }))
+	server.Config.ConnState = func(conn net.Conn, state http.ConnState) {
+		if room.track(time.Time{}, conn, state); state == http.StateIdle {
+			idle <- conn
+		}
+	}
+	server.Start()
+	defer server.Close()
+	p := newPeers(loopbackMesh{to: server.Listener.Addr().String()})
+	ask := func() net.Conn {
+		if err := p.post(t.Context(), netip.MustParseAddr("10.77.0.2"), pushMessage, "x"); err != nil {
+			t.Fatal(err)
+		}
+		return <-idle
+	}
+	first := ask()
+	room.track(time.Time{}.Add(abandonedAfter+1), &closeRecorder{}, http.StateNew)
+	if err := first.SetDeadline(time.Time{}); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("the connection is still open (%v)", err)
+	}
+	ask()
 }
