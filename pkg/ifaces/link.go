@@ -199,12 +199,11 @@ func (l *Link) release() error {
 	return explain("close "+l.name, err)
 }
 
-func (l *Link) closeSockets() error {
-	err := errors.Join(l.sender.close(), l.receiver.close())
-	if l.reports != nil {
-		err = errors.Join(err, l.reports.close())
+func (l *Link) closeSockets() (err error) {
+	if l.reports != nil { // first, since they hold the sender's socket, and would take its end for a fault
+		err = l.reports.close()
 	}
-	return err
+	return errors.Join(err, l.sender.close(), l.receiver.close())
 }
 
 func isUp(device netlink.Link) bool { return device.Attrs().RawFlags&unix.IFF_UP != 0 }
