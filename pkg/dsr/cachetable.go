@@ -165,6 +165,7 @@ func (t *cacheTable) Remove(now time.Time, broken Break) Holders {
 		concerned = t.entries.Values() // a record's first link is not on its entry's route
 	}
 	var holders Holders
+	beyond := map[Addr]bool{} // these may be as many as the routes
 	holders.Former, holders.Unsure = t.owed.settle(now, link)
 	for _, e := range concerned {
 		for _, r := range e.replyRecords {
@@ -180,7 +181,11 @@ func (t *cacheTable) Remove(now time.Time, broken Break) Holders {
 			holders.Neighbors = appendNew(holders.Neighbors, e.route[max(e.at-1, 0):e.at]...)
 		} else {
 			holders.Neighbors = appendNew(holders.Neighbors, e.fellows()...)
-			holders.Beyond = appendNew(holders.Beyond, e.beyond(link)...)
+			for _, node := range e.beyond(link) {
+				if !beyond[node] {
+					holders.Beyond, beyond[node] = append(holders.Beyond, node), true
+				}
+			}
 		}
 		t.entries.Remove(e.route.hash())
 	}
@@ -249,7 +254,7 @@ func (t *cacheTable) expire(now time.Time) {
 
 func (t *cacheTable) All(now time.Time) []Held {
 	t.expire(now)
-	var all []Held
+	all := make([]Held, 0, t.entries.Len())
 	for _, e := range t.entries.Values() {
 		for _, end := range []int{0, len(e.route) - 1} {
 			if end != e.at {

@@ -38,6 +38,7 @@ func (r *Router) Routes(now time.Time) []Route {
 	for _, cache := range r.caches {
 		all = append(all, cache.All(now)...)
 	}
+	routes = slices.Grow(routes, len(all))
 	for _, held := range all {
 		kind := Cached
 		if held.Origin == FromSetup {

@@ -52,7 +52,7 @@ func (r *Router) forget(broken Break) Holders {
 	for _, cache := range r.caches {
 		h := cache.Remove(r.now, broken)
 		all.Neighbors, all.Former = appendNew(all.Neighbors, h.Neighbors...), appendNew(all.Former, h.Former...)
-		all.Beyond, all.Unsure = appendNew(all.Beyond, h.Beyond...), all.Unsure || h.Unsure
+		all.Beyond, all.Unsure = append(all.Beyond, h.Beyond...), all.Unsure || h.Unsure
 	}
 	return all
 }
@@ -103,7 +103,7 @@ func (r *Router) wayRound(farEnd Addr, beyond []Addr) Path {
 	metric := Metric(r.links.cost)
 	var best Path
 	least := Avoid
-	for _, node := range appendNew([]Addr{farEnd}, beyond...) {
+	for _, node := range append([]Addr{farEnd}, beyond...) {
 		if route := r.find(node, metric).Route; route != nil && metric.of(route) < least {
 			best, least = route, metric.of(route)
 		}
