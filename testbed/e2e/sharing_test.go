@@ -43,13 +43,19 @@ func TestADownloadOutlivesItsRelay(t *testing.T) {
 
 func TestNeighboursShareByCatalogueAndOffline(t *testing.T) {
 	t.Parallel()
-	// Nodes 3 and 4 are neighbours, and neither is on the other's way to the gateway.
-	m := newMesh(t, 7, slices.Concat(lab.Path(1, 2, 3), lab.Path(1, 5, 4), lab.Path(3, 4), lab.Path(1, 6, 7)))
+	tree := slices.Concat(lab.Path(1, 2, 3), lab.Path(1, 5, 4), lab.Path(1, 6, 7))
+	m := newMesh(t, 7, tree)
 	world, err := m.AddWorld(m.Node(1))
 	check(t, err)
 	w, body := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(12, 50_000)
 	m.start(1, "--gateway")
 	m.startRest()
+	// Nodes 3 and 4 become neighbours only when both have a way to the gateway:
+	// a flood's first reply might lead one through the other.
+	private := w.publish("/private", "no-store", body)
+	w.wantPage(3, private, body, "")
+	w.wantPage(4, private, body, "")
+	check(t, m.SetLinks(slices.Concat(tree, lab.Path(3, 4))))
 	page := w.publish("/page", fresh, body)
 	w.wantPage(3, page, body, "")
 	m.eventually("node 4 has heard", func() bool { return m.fullStatus(4).Cache.Hints > 0 })
