@@ -17,7 +17,11 @@ func withBackups(o *dsr.Options) { o.Backups = dbr2p.New(o.Address, o.Config, db
 // forSeeds runs a scenario with several draws of jitter. Times in it are virtual.
 func forSeeds(t *testing.T, links []meshtest.Pair, scenario func(m *meshtest.Mesh)) {
 	t.Helper()
-	for seed := range uint64(10) {
+	seeds := uint64(10)
+	if testing.Short() {
+		seeds = 2
+	}
+	for seed := range seeds {
 		if scenario(meshtest.New(seed, links, withBackups)); t.Failed() {
 			t.Fatalf("with seed %d", seed)
 		}
