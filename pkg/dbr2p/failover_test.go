@@ -105,6 +105,7 @@ func TestWithTheBackupsSpentDiscoveryStartsBeforeTheVerdict(t *testing.T) {
 			t.Errorf("%+v, after %d breaks", got, m.Sum(breaks))
 		}
 		wantWhole(t, m, f, 170*ms)
+		t.Log(f.Result()) //DBG
 	})
 }
 
@@ -148,6 +149,23 @@ func TestABriefSilenceIsNoBreakAndMakesNoDuplicate(t *testing.T) {
 		if m.Sum(breaks) != 0 || m.Nodes[6].Counters().DroppedDuplicate == 0 {
 			t.Errorf("%d breaks; the destination counted %+v", m.Sum(breaks), m.Nodes[6].Counters())
 		}
+	})
+}
+
+func TestAFlowComesBackToALinkThatWasWronglySuspected(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(500 * ms)
+		used, until := m.Route(1, 6)[2], m.Now.Add(40*ms)
+		m.Cut(2, 3+4-used)
+		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
+			if w.From == 5 && w.To == used {
+				return max(until.Sub(m.Now), ms), true
+			}
+			return ms, true
+		}
+		f.Run(time.Second)
+		wantWhole(t, m, f, 80*ms)
 	})
 }
 

@@ -36,6 +36,7 @@ type linkNotes struct {
 type linkNote struct {
 	state      LinkState
 	stateUntil time.Time
+	reporter   Addr // the end that the state was last heard from
 	cost       Cost
 	costUntil  time.Time
 }
@@ -65,7 +66,7 @@ func (l *linkNotes) set(link Link, note linkNote) {
 // mark sets a link's state until the given time. Suspicion does not lift a break.
 func (l *linkNotes) mark(link Link, state LinkState, until time.Time) {
 	if note := l.get(link); state >= note.state {
-		note.state, note.stateUntil = state, until
+		note.state, note.stateUntil, note.reporter = state, until, link.From
 		l.set(link, note)
 	}
 }
@@ -78,6 +79,13 @@ func (l *linkNotes) vouch(link Link) {
 	note := l.get(link)
 	note.state, note.stateUntil = Up, time.Time{}
 	l.set(link, note)
+}
+
+// retract takes back a suspicion that came from link.From, which now offers the link.
+func (l *linkNotes) retract(link Link) {
+	if note := l.get(link); note.state == Suspect && note.reporter == link.From {
+		l.vouch(link)
+	}
 }
 
 func (l *linkNotes) price(now time.Time, link Link, cost Cost) {

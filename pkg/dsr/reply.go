@@ -33,6 +33,9 @@ func (r *Router) receiveReplies(p *packet, from *neighbor) bool {
 			useful = true // not on this node's way: someone else's business
 			continue
 		}
+		if replier := slices.Index(route, p.src); replier >= 0 && replier < len(route)-1 {
+			r.links.retract(route.link(replier))
+		}
 		lesson := Lesson{route[at:], Link{p.dst, route.Last()}, FromReply}
 		if p.backup {
 			lesson.Route, lesson.Origin = route, FromSetup
