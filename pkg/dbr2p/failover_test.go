@@ -169,6 +169,26 @@ func TestAFlowComesBackToALinkThatWasWronglySuspected(t *testing.T) {
 	})
 }
 
+func TestDoubtAboutALinkOnEveryRouteDoesNotHoldUpABypass(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(500 * ms)
+		until := m.Now.Add(40 * ms)
+		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
+			if w.From == 6 {
+				return max(until.Sub(m.Now), ms), true
+			}
+			return ms, true
+		}
+		f.Run(50 * ms)
+		m.Cut(2, m.Route(1, 6)[2])
+		f.Run(30 * ms)
+		if m.Run(10 * ms); !f.Result().Whole() {
+			t.Errorf("packets are still stuck: %+v", f.Result())
+		}
+	})
+}
+
 func TestAFastFlowLosesNothingAtACut(t *testing.T) {
 	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
 		f := m.Flow(1, 6)

@@ -45,6 +45,10 @@ func (c Cost) beats(current Cost) bool { return c < current-current/100*hysteres
 // sure reports whether f has a route with no suspect link.
 func (f *flow) sure() bool { return f.route != nil && f.cost < Avoid }
 
+// surerThan reports whether f's route has fewer suspect links than one of that
+// cost. A doubt that all routes share must not keep packets on a dead link.
+func (f *flow) surerThan(other Cost) bool { return f.route != nil && f.cost/Avoid < other/Avoid }
+
 func (f *flow) active(now time.Time) bool { return now.Sub(f.sentAt) < activeFor }
 
 // flowTo returns the flow to dst, with its choice of route up to date.

@@ -19,7 +19,7 @@ func (r *Router) divert(p *packet, tries int) bool {
 		r.failLink(p, link, f)
 	}
 	switch {
-	case state == Suspect && !f.sure():
+	case state == Suspect && !f.surerThan(Metric(r.links.cost).of(p.ahead())):
 		return false
 	case f.route != nil:
 		if link.From == r.self && p.carriesData() {
