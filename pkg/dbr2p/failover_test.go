@@ -36,6 +36,17 @@ func wantWhole(t *testing.T, m *meshtest.Mesh, f *meshtest.Flow, outage time.Dur
 	}
 }
 
+// holdAcks makes one node's frames to another queue up for a while.
+func holdAcks(m *meshtest.Mesh, from, to int, wait time.Duration) {
+	until := m.Now.Add(wait)
+	m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
+		if w.From == from && w.To == to {
+			return max(until.Sub(m.Now), ms), true
+		}
+		return ms, true
+	}
+}
+
 func hasBackup(m *meshtest.Mesh, from, to int) bool {
 	return slices.ContainsFunc(m.Nodes[from].Routes(m.Now), func(r dsr.Route) bool {
 		return r.Kind == dsr.Backup && r.Path.Last() == meshtest.Addr(to)
@@ -105,7 +116,6 @@ func TestWithTheBackupsSpentDiscoveryStartsBeforeTheVerdict(t *testing.T) {
 			t.Errorf("%+v, after %d breaks", got, m.Sum(breaks))
 		}
 		wantWhole(t, m, f, 170*ms)
-		t.Log(f.Result()) //DBG
 	})
 }
 
@@ -137,13 +147,7 @@ func TestABriefSilenceIsNoBreakAndMakesNoDuplicate(t *testing.T) {
 	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
 		f := m.Flow(1, 6)
 		f.Run(time.Second)
-		used, until := m.Route(1, 6)[2], m.Now.Add(500*ms)
-		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
-			if w.From == 5 && w.To == used { // its Acks queue up
-				return max(until.Sub(m.Now), ms), true
-			}
-			return ms, true
-		}
+		holdAcks(m, 5, m.Route(1, 6)[2], 500*ms)
 		f.Run(2 * time.Second)
 		wantWhole(t, m, f, 40*ms)
 		if m.Sum(breaks) != 0 || m.Nodes[6].Counters().DroppedDuplicate == 0 {
@@ -156,14 +160,9 @@ func TestAFlowComesBackToALinkThatWasWronglySuspected(t *testing.T) {
 	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
 		f := m.Flow(1, 6)
 		f.Run(500 * ms)
-		used, until := m.Route(1, 6)[2], m.Now.Add(40*ms)
+		used := m.Route(1, 6)[2]
 		m.Cut(2, 3+4-used)
-		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
-			if w.From == 5 && w.To == used {
-				return max(until.Sub(m.Now), ms), true
-			}
-			return ms, true
-		}
+		holdAcks(m, 5, used, 40*ms)
 		f.Run(time.Second)
 		wantWhole(t, m, f, 80*ms)
 	})
@@ -173,13 +172,7 @@ func TestDoubtAboutALinkOnEveryRouteDoesNotHoldUpABypass(t *testing.T) {
 	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
 		f := m.Flow(1, 6)
 		f.Run(500 * ms)
-		until := m.Now.Add(40 * ms)
-		m.Carry = func(w meshtest.Wire, _ []byte) (time.Duration, bool) {
-			if w.From == 6 {
-				return max(until.Sub(m.Now), ms), true
-			}
-			return ms, true
-		}
+		holdAcks(m, 6, 5, 40*ms)
 		f.Run(50 * ms)
 		m.Cut(2, m.Route(1, 6)[2])
 		f.Run(30 * ms)
