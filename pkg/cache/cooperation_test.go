@@ -98,6 +98,16 @@ func TestAHolderOnTheWayIsAskedWithoutADetour(t *testing.T) {
 	equal(t, "Cache-Status", cacheStatus(l.nodes[4].get(o.URL)), "n3; hit; detail=interception, n4; fwd=uri-miss; stored")
 }
 
+func TestAKnownHolderSparesTheSearchForAGateway(t *testing.T) {
+	o := newOrigin(t, says("hello"))
+	l := newLine(t, 4, withClusters)
+	l.nodes[3].get(o.URL)
+	eventually(t, "node 4 has heard", func() bool { return l.nodes[4].Stats().Hints > 0 })
+	searches := l.finds.Load()
+	equal(t, "Cache-Status", cacheStatus(l.nodes[4].get(o.URL)), "n3; hit; detail=cluster, n4; fwd=uri-miss; stored")
+	equal(t, "searches", l.finds.Load(), searches)
+}
+
 func TestAHeadStoresForAMemberThatCannot(t *testing.T) {
 	o := newOrigin(t, says("hello"))
 	l := newLine(t, 4, func(i int, cfg *cache.Config) {

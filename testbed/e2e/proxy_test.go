@@ -78,7 +78,10 @@ func TestLocalHitNeedsNoMesh(t *testing.T) {
 func TestRelayAnswersFromItsCache(t *testing.T) {
 	w, body := startWeb(t, 5), noise(3, 1_000_000)
 	url := w.publish("/map", fresh, body)
+	// A node that knows no gateway asks a holder directly, if the catalogue has reached it by then.
+	w.wantPage(5, w.publish("/private", "no-store", nil), nil, "")
 	w.wantPage(4, url, body, "")
+	w.eventually("node 5 has heard of the copy", func() bool { return w.fullStatus(5).Cache.Hints > 0 })
 
 	before, err := w.Node(3).Sent()
 	check(t, err)
