@@ -156,6 +156,25 @@ func TestABriefSilenceIsNoBreakAndMakesNoDuplicate(t *testing.T) {
 	})
 }
 
+func TestTheRouteThatAFlowLeftIsItsBackupOnceItIsSoundAgain(t *testing.T) {
+	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
+		f := m.Flow(1, 6)
+		f.Run(300 * ms)
+		left := m.Route(1, 6)[2]
+		holdAcks(m, 5, left, 200*ms)
+		if f.Run(150 * ms); m.Route(1, 6)[2] == left || hasBackup(m, 1, 6) {
+			t.Errorf("while the link is suspect, node 1 holds %v", m.Nodes[1].Routes(m.Now))
+		}
+		m.Run(2 * time.Second) // with no packets, no review sets it up anew while the doubt lasts
+		f.Run(10 * time.Second)
+		for _, pair := range []meshtest.Pair{{1, 6}, {2, 6}, {5, 1}, {6, 1}} {
+			if !hasBackup(m, pair[0], pair[1]) {
+				t.Errorf("node %d has no backup to %d: %v", pair[0], pair[1], m.Nodes[pair[0]].Routes(m.Now))
+			}
+		}
+	})
+}
+
 func TestAFlowComesBackToALinkThatWasWronglySuspected(t *testing.T) {
 	forSeeds(t, meshtest.Diamond(), func(m *meshtest.Mesh) {
 		f := m.Flow(1, 6)

@@ -12,7 +12,7 @@ type RouteKind uint8
 // The kinds of route.
 const (
 	Primary RouteKind = iota // this node's packets take it, or others' are passing along it
-	Backup                   // it was set up for when the primary fails
+	Backup                   // it stands by for when the primary fails
 	Cached                   // it is known, and not in use
 )
 
@@ -56,7 +56,27 @@ func (r *Router) Routes(now time.Time) []Route {
 	slices.SortStableFunc(routes, func(a, b Route) int {
 		return cmp.Or(compareAddrs(a.Path.Last(), b.Path.Last()), cmp.Compare(a.Kind, b.Kind), len(a.Path)-len(b.Path))
 	})
+	if r.backups != nil {
+		r.markStandIns(routes)
+	}
 	return routes
+}
+
+// markStandIns names a backup for each primary that has none from a BR-setup, as when a flow
+// has moved onto that one. No review would bring another while a sound cached route is held.
+func (r *Router) markStandIns(sorted []Route) {
+	for i := 1; i < len(sorted); i++ {
+		if sorted[i-1].Kind != Primary {
+			continue
+		}
+		for j := i; j < len(sorted) && sorted[j].Kind == Cached && sorted[j].Path.Last() == sorted[i-1].Path.Last(); j++ {
+			if _, state := r.links.worst(sorted[j].Path); state == Up {
+				sorted[j].Kind = Backup
+				sorted[i], sorted[j] = sorted[j], sorted[i]
+				break
+			}
+		}
+	}
 }
 
 func compareAddrs(a, b Addr) int { return cmp.Compare(a.number(), b.number()) }
