@@ -53,6 +53,16 @@ func hasBackup(m *meshtest.Mesh, from, to int) bool {
 	})
 }
 
+// wantBackupsBothWays asks the diamond's ends and its two backup nodes.
+func wantBackupsBothWays(t *testing.T, m *meshtest.Mesh) {
+	t.Helper()
+	for _, pair := range []meshtest.Pair{{1, 6}, {2, 6}, {5, 1}, {6, 1}} {
+		if !hasBackup(m, pair[0], pair[1]) {
+			t.Errorf("node %d has no backup to %d: %v", pair[0], pair[1], m.Nodes[pair[0]].Routes(m.Now))
+		}
+	}
+}
+
 func discoveries(c dsr.Counters) uint64 { return c.Discoveries }
 func breaks(c dsr.Counters) uint64      { return c.LinkBreaks }
 
@@ -64,11 +74,7 @@ func TestOneDiscoverySetsUpBackupsBothWaysWithoutDelayingTheReply(t *testing.T) 
 		t.Error("the first packet waited for Tc")
 	}
 	m.Run(2 * time.Second)
-	for _, pair := range []meshtest.Pair{{1, 6}, {2, 6}, {5, 1}, {6, 1}} {
-		if !hasBackup(m, pair[0], pair[1]) {
-			t.Errorf("node %d has no backup to %d: %v", pair[0], pair[1], m.Nodes[pair[0]].Routes(m.Now))
-		}
-	}
+	wantBackupsBothWays(t, m)
 }
 
 func TestBackupsCarryBothDirectionsOverACutWithNoDiscovery(t *testing.T) {
@@ -166,13 +172,22 @@ func TestTheRouteThatAFlowLeftIsItsBackupOnceItIsSoundAgain(t *testing.T) {
 			t.Errorf("while the link is suspect, node 1 holds %v", m.Nodes[1].Routes(m.Now))
 		}
 		m.Run(2 * time.Second) // with no packets, no review sets it up anew while the doubt lasts
-		f.Run(10 * time.Second)
-		for _, pair := range []meshtest.Pair{{1, 6}, {2, 6}, {5, 1}, {6, 1}} {
-			if !hasBackup(m, pair[0], pair[1]) {
-				t.Errorf("node %d has no backup to %d: %v", pair[0], pair[1], m.Nodes[pair[0]].Routes(m.Now))
-			}
+		for _, span := range []time.Duration{100 * ms, 10 * time.Second} {
+			f.Run(span)
+			wantBackupsBothWays(t, m)
 		}
 	})
+}
+
+func TestARouteJustLeftIsNoLongerListedAsInUse(t *testing.T) {
+	m := meshtest.New(1, meshtest.Diamond(), withBackups)
+	f := m.Flow(1, 6)
+	f.Run(300 * ms)
+	for range 4 {
+		holdAcks(m, 5, m.Route(1, 6)[2], 100*ms)
+		f.Run(2 * time.Second)
+		wantBackupsBothWays(t, m)
+	}
 }
 
 func TestAFlowComesBackToALinkThatWasWronglySuspected(t *testing.T) {

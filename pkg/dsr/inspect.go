@@ -24,6 +24,9 @@ type Route struct {
 	Kind RouteKind
 }
 
+// leftAfter is for how long others' packets must have taken another route for this one to count as left.
+const leftAfter = 500 * time.Millisecond
+
 // Routes lists every route held, by destination and kind.
 func (r *Router) Routes(now time.Time) []Route {
 	r.begin(now, nil)
@@ -38,12 +41,18 @@ func (r *Router) Routes(now time.Time) []Route {
 	for _, cache := range r.caches {
 		all = append(all, cache.All(now)...)
 	}
+	lastData := map[Addr]time.Time{}
+	for _, held := range all {
+		if dst := held.Route.Last(); held.Origin == FromData && now.Sub(held.UsedAt) < activeFor && !own[dst] {
+			lastData[dst] = later(lastData[dst], held.UsedAt)
+		}
+	}
 	routes = slices.Grow(routes, len(all))
 	for _, held := range all {
 		kind := Cached
 		if held.Origin == FromSetup {
 			kind = Backup
-		} else if held.Origin == FromData && now.Sub(held.UsedAt) < activeFor && !own[held.Route.Last()] {
+		} else if last, busy := lastData[held.Route.Last()]; busy && held.Origin == FromData && last.Sub(held.UsedAt) < leftAfter {
 			kind = Primary
 		}
 		routes = append(routes, Route{held.Route, kind})

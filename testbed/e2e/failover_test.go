@@ -169,7 +169,7 @@ func TestEveryCacheRoutesAndRepairs(t *testing.T) {
 				m.ping(1, 6)
 				flow := m.startFlow(1, 6, 64)
 				m.awaitPackets(flow, 20)
-				m.eventually("backups are "+backups, func() bool { return m.lists(1, isBackup) == (backups == "on") })
+				m.eventually("backups are "+backups, func() bool { return m.lists(2, isBackup) == (backups == "on") })
 				used, spare := m.relays()
 				check(t, m.Cut(used, 5))
 				m.awaitPath(1, 2, spare, 5, 6)
