@@ -180,7 +180,7 @@ func TestAFullDiskStopsOnlyTheStoring(t *testing.T) {
 }
 
 func TestASilentUplinkIsPassedBy(t *testing.T) {
-	m := newMesh(t, 4, lab.Line(4))
+	m := newMesh(t, 4, lab.Line(3)) // so that node 1 is the first choice
 	world, err := m.AddWorld(m.Node(1), m.Node(4))
 	check(t, err)
 	w := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
@@ -188,6 +188,7 @@ func TestASilentUplinkIsPassedBy(t *testing.T) {
 	m.start(4, "--gateway")
 	m.startRest()
 	w.wantPage(2, w.publish("/a", fresh, []byte("a")), []byte("a"), "")
+	check(t, m.SetLinks(lab.Line(4)))
 	// The world's answers to the near gateway go astray.
 	check(t, world.AddRoute(netip.PrefixFrom(world.Uplinks[0].Gateway, 32), world.Uplinks[1].Gateway))
 	w.wantPage(2, w.publish("/b", fresh, []byte("b")), []byte("b"), "")

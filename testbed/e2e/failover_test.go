@@ -13,11 +13,7 @@ import (
 func startDiamond(t *testing.T, variables ...string) *mesh {
 	t.Helper()
 	m := newMesh(t, 6, lab.Diamond())
-	for _, node := range m.Nodes {
-		daemon, err := m.manetd.StartWith(m.ctx, node, variables)
-		check(t, err)
-		m.daemons[node.Number] = daemon
-	}
+	m.startRest(variables...)
 	return m
 }
 
@@ -135,7 +131,8 @@ func TestFlowLeavesABadShortcut(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			m := newMesh(t, 4, lab.Path(1, 2, 3, 4, 1))
-			m.startRest()
+			// While a busy machine makes the long way suspect, packets spend their tries on the shortcut.
+			m.startRest("MANETD_ROUTING_MAX_MAINT_REXMT=64")
 			flow := m.startFlow(1, 4, 1000)
 			m.awaitPath(1, 4)
 			check(t, m.SetLinks(slices.Concat(lab.Line(4), shortcut)))

@@ -30,8 +30,9 @@ func (m *mesh) wantDirect(from *lab.Host, url string, want []byte) {
 }
 
 // startGateways runs a line of five whose ends are gateways, and whose middle sends everything into the mesh.
+// Node 5 is out of range at first: a search would take it if node 1 answered late.
 func startGateways(t *testing.T) *web {
-	m := newMesh(t, 5, lab.Line(5))
+	m := newMesh(t, 5, lab.Line(4))
 	world, err := m.AddWorld(m.Node(1), m.Node(5))
 	check(t, err)
 	for node := 1; node <= 5; node++ {
@@ -40,7 +41,7 @@ func startGateways(t *testing.T) *web {
 	return &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
 }
 
-func TestPlainIPTakesTheNearestGatewayThatWorks(t *testing.T) {
+func TestPlainIPMovesToAGatewayThatWorks(t *testing.T) {
 	for name, fail := range map[string]func(*web){
 		"its uplink goes down": func(w *web) {
 			check(w.t, w.Node(1).Do(func() error { return netlink.LinkSetDown(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}) }))
@@ -57,6 +58,7 @@ func TestPlainIPTakesTheNearestGatewayThatWorks(t *testing.T) {
 			if w.wantDirect(w.Node(2).Host, url, body); w.fullStatus(2).Exit != w.Node(1).Address() {
 				t.Errorf("the exit is %v", w.fullStatus(2).Exit)
 			}
+			check(t, w.SetLinks(lab.Line(5)))
 			fail(w)
 			w.eventually("the far gateway is used", func() bool {
 				return w.answers(w.Node(2).Host, w.world.Address) && w.fullStatus(2).Exit == w.Node(5).Address()

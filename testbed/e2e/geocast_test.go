@@ -21,9 +21,7 @@ import (
 // startAt runs manetd on a node with a position, in metres, and settings that have no flag.
 func (m *mesh) startAt(node int, x, y float64, variables []string, flags ...string) {
 	m.t.Helper()
-	daemon, err := m.manetd.StartWith(m.ctx, m.Node(node), variables, append(flags, "--position", place(x, y))...)
-	check(m.t, err)
-	m.daemons[node] = daemon
+	m.startWith(node, variables, append(flags, "--position", place(x, y))...)
 }
 
 func place(x, y float64) string { return movement.Point{X: x, Y: y}.Position().String() }

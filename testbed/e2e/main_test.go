@@ -105,17 +105,23 @@ func startLine(t *testing.T, n int) *mesh {
 
 func (m *mesh) start(node int, flags ...string) {
 	m.t.Helper()
-	daemon, err := m.manetd.Start(m.ctx, m.Node(node), flags...)
+	m.startWith(node, nil, flags...)
+}
+
+// startWith takes variables too, for settings that have no flag.
+func (m *mesh) startWith(node int, variables []string, flags ...string) {
+	m.t.Helper()
+	daemon, err := m.manetd.StartWith(m.ctx, m.Node(node), variables, flags...)
 	check(m.t, err)
 	m.daemons[node] = daemon
 }
 
 // startRest runs manetd on the nodes that have none.
-func (m *mesh) startRest() {
+func (m *mesh) startRest(variables ...string) {
 	m.t.Helper()
 	for _, node := range m.Nodes {
 		if m.daemons[node.Number] == nil {
-			m.start(node.Number)
+			m.startWith(node.Number, variables)
 		}
 	}
 }

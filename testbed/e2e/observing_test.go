@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -28,33 +29,48 @@ func TestNodesListsWhoIsThere(t *testing.T) {
 	})
 }
 
-// cutTheLinkInUse tries again if the flow had just left that link, which on a busy machine it may.
-func (m *mesh) cutTheLinkInUse() (relay int) {
-	m.eventually("a cut link is found broken", func() bool {
-		check(m.t, m.SetLinks(lab.Diamond()))
-		relay, _ = m.relays()
-		breaks := func() uint64 { return m.status(relay).Counters.LinkBreaks }
-		before, deadline := breaks(), time.Now().Add(10*time.Second)
-		check(m.t, m.Cut(relay, 5))
-		m.eventually("the relay counts it", func() bool { return breaks() > before || time.Now().After(deadline) })
-		return breaks() > before
-	})
-	return relay
+// followEvents passes on what "manetd events" prints, until the test ends.
+func (m *mesh) followEvents(node int) <-chan control.Event {
+	decoder, events := json.NewDecoder(m.follow(node, "events", "--json")), make(chan control.Event)
+	go func() {
+		for m.ctx.Err() == nil {
+			var e control.Event
+			if decoder.Decode(&e) != nil {
+				return
+			}
+			select {
+			case events <- e:
+			case <-m.ctx.Done():
+			}
+		}
+	}()
+	return events
 }
 
 func TestEventsTellOfABreakAndItsRepair(t *testing.T) {
 	t.Parallel()
 	m := startDiamond(t)
 	m.awaitPackets(m.startFlow(1, 6, 400), 30)
-	events := m.follow(1, "events", "--json")
-	used := m.cutTheLinkInUse()
-	for found, mended, broken := false, false, false; !found || !mended || !broken; {
-		var e control.Event
-		check(t, json.Unmarshal([]byte(m.line(events)), &e))
-		found = found || e.Kind == control.RouteFound // from before the command
-		mended = mended || e.Kind == control.RouteMended && e.TookMillis > 0 && e.Path[2] != m.Node(used).Address()
-		broken = broken || e.Kind == control.LinkBroken && e.Link[1] == m.Node(5).Address()
-	}
+	events, found := m.followEvents(1), false
+	// It cuts again if the flow had just left that link, which on a busy machine it may.
+	m.eventually("the events tell of a cut", func() bool {
+		check(t, m.SetLinks(lab.Diamond()))
+		used, _ := m.relays()
+		check(t, m.Cut(used, 5))
+		relay, tooLate := m.Node(used).Address(), time.After(patience/6)
+		for mended, broken := false, false; !found || !mended || !broken; {
+			select {
+			case e := <-events:
+				found = found || e.Kind == control.RouteFound // from before the command
+				mended = mended || e.Kind == control.RouteMended && e.TookMillis > 0 && e.Path[2] != relay
+				// Either end may be the first to report it.
+				broken = broken || e.Kind == control.LinkBroken && slices.Contains(e.Link, relay) && slices.Contains(e.Link, m.Node(5).Address())
+			case <-tooLate:
+				return false
+			}
+		}
+		return true
+	})
 }
 
 func TestWiresharkReadsAClosedMeshFromCapture(t *testing.T) {
