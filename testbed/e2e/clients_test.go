@@ -130,9 +130,7 @@ func TestAptGetsARebuiltRepositoryRight(t *testing.T) {
 func TestDevicesUseTheProxyBySettingOrUnawares(t *testing.T) {
 	// Node 3 runs no daemon: it is a laptop that is wired to node 2.
 	m := newMesh(t, 3, lab.Line(2))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
+	w := m.addWeb(1)
 	url, laptop := w.publish("/page", fresh, []byte("hello")), m.Node(3)
 	check(t, m.Wire(m.Node(2), laptop, netip.MustParsePrefix("192.168.4.1/24")))
 	m.start(1, "--gateway")
@@ -165,9 +163,7 @@ func TestDevicesUseTheProxyBySettingOrUnawares(t *testing.T) {
 
 func TestAFullDiskStopsOnlyTheStoring(t *testing.T) {
 	m := newMesh(t, 2, lab.Line(2))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w, state := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, t.TempDir()
+	w, state := m.addWeb(1), t.TempDir()
 	check(t, syscall.Mount("tmpfs", state, "tmpfs", 0, "size=200k"))
 	t.Cleanup(func() { check(t, syscall.Unmount(state, syscall.MNT_DETACH)) })
 	m.start(1, "--gateway", "--cache-size", "0")
@@ -181,15 +177,13 @@ func TestAFullDiskStopsOnlyTheStoring(t *testing.T) {
 
 func TestASilentUplinkIsPassedBy(t *testing.T) {
 	m := newMesh(t, 4, lab.Line(3)) // so that node 1 is the first choice
-	world, err := m.AddWorld(m.Node(1), m.Node(4))
-	check(t, err)
-	w := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
+	w := m.addWeb(1, 4)
 	m.start(1, "--gateway")
 	m.start(4, "--gateway")
 	m.startRest()
 	w.wantPage(2, w.publish("/a", fresh, []byte("a")), []byte("a"), "")
 	check(t, m.SetLinks(lab.Line(4)))
 	// The world's answers to the near gateway go astray.
-	check(t, world.AddRoute(netip.PrefixFrom(world.Uplinks[0].Gateway, 32), world.Uplinks[1].Gateway))
+	check(t, w.world.AddRoute(netip.PrefixFrom(w.world.Uplinks[0].Gateway, 32), w.world.Uplinks[1].Gateway))
 	w.wantPage(2, w.publish("/b", fresh, []byte("b")), []byte("b"), "")
 }

@@ -33,12 +33,11 @@ func (m *mesh) wantDirect(from *lab.Host, url string, want []byte) {
 // Node 5 is out of range at first: a search would take it if node 1 answered late.
 func startGateways(t *testing.T) *web {
 	m := newMesh(t, 5, lab.Line(4))
-	world, err := m.AddWorld(m.Node(1), m.Node(5))
-	check(t, err)
+	w := m.addWeb(1, 5)
 	for node := 1; node <= 5; node++ {
 		m.start(node, map[bool]string{true: "--gateway", false: "--default-route"}[node%4 == 1])
 	}
-	return &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
+	return w
 }
 
 func TestPlainIPMovesToAGatewayThatWorks(t *testing.T) {
@@ -84,12 +83,10 @@ func TestAnAnnouncedNetworkUsesTheMeshAndIsReachedFromIt(t *testing.T) {
 	t.Parallel()
 	// Nodes 4 and 5 run no daemon. They are wired to nodes 3 and 1, and only the first is announced.
 	m := newMesh(t, 5, lab.Line(3))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w, body, laptop := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(10, 1<<20), m.Node(4)
+	w, body, laptop := m.addWeb(1), noise(10, 1<<20), m.Node(4)
 	check(t, m.Wire(m.Node(3), laptop, netip.MustParsePrefix("192.168.4.1/24")))
 	check(t, m.Wire(m.Node(1), m.Node(5), netip.MustParsePrefix("192.168.5.1/24")))
-	check(t, world.AddRoute(netip.MustParsePrefix("192.168.5.0/24"), world.Uplinks[0].Gateway))
+	check(t, w.world.AddRoute(netip.MustParsePrefix("192.168.5.0/24"), w.world.Uplinks[0].Gateway))
 	m.start(1, "--gateway")
 	m.start(2, "--default-route")
 	m.start(3, "--default-route", "--announce", "192.168.4.0/24")
@@ -98,7 +95,7 @@ func TestAnAnnouncedNetworkUsesTheMeshAndIsReachedFromIt(t *testing.T) {
 	w.wantDirect(laptop.Host, url, body)
 	m.eventually("the laptop reaches a node", func() bool { return m.answers(laptop.Host, m.Node(1).Address()) })
 	m.eventually("a node reaches the laptop", func() bool { return m.answers(m.Node(2).Host, netip.MustParseAddr("192.168.4.2")) })
-	if m.answers(m.Node(5).Host, world.Address) || m.answers(m.Node(5).Host, m.Node(2).Address()) {
+	if m.answers(m.Node(5).Host, w.world.Address) || m.answers(m.Node(5).Host, m.Node(2).Address()) {
 		t.Error("the gateway routes for a network that is not announced")
 	}
 
@@ -108,7 +105,7 @@ func TestAnAnnouncedNetworkUsesTheMeshAndIsReachedFromIt(t *testing.T) {
 		return firewall.Flush()
 	}))
 	check(t, m.Node(1).Sysctl("ipv4/ip_forward", "0"))
-	m.eventually("NAT and forwarding are put back", func() bool { return m.answers(laptop.Host, world.Address) })
+	m.eventually("NAT and forwarding are put back", func() bool { return m.answers(laptop.Host, w.world.Address) })
 }
 
 func TestForwardingIsTurnedOffAgainEvenAfterAKill(t *testing.T) {

@@ -89,9 +89,7 @@ func TestASearchFindsACopyInTheZoneOrByATrail(t *testing.T) {
 	//	          7
 	//	1 2 3 4   5   6  from the gateway to the requester
 	m := newMesh(t, 8, slices.Concat(lab.Line(6), lab.Path(5, 7, 8)))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w, body := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(13, 50_000)
+	w, body := m.addWeb(1), noise(13, 50_000)
 	settings := func(discovery string) []string {
 		return []string{"MANETD_CACHE_CLUSTERS=off", "MANETD_CACHE_REDIRECTION=off", "MANETD_CACHE_TRAIL_HOPS=1", "MANETD_CACHE_DISCOVERY=" + discovery}
 	}

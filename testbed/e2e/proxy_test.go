@@ -13,21 +13,33 @@ import (
 
 const fresh = "public, max-age=600"
 
-// A web is a line of nodes with a gateway at node 1, and an origin behind it.
+// A web is a mesh with an origin behind its gateways.
 type web struct {
 	*mesh
 	world  *lab.World
 	origin *lab.Origin
 }
 
+// startWeb runs a line of nodes with a gateway at node 1.
 func startWeb(t *testing.T, nodes int) *web {
 	t.Helper()
 	m := newMesh(t, nodes, lab.Line(nodes))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
+	w := m.addWeb(1)
 	m.start(1, "--gateway")
 	m.startRest()
-	return &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}
+	return w
+}
+
+// addWeb gives these nodes an uplink each, and starts the origin behind them.
+func (m *mesh) addWeb(gateways ...int) *web {
+	m.t.Helper()
+	var nodes []*lab.Node
+	for _, number := range gateways {
+		nodes = append(nodes, m.Node(number))
+	}
+	world, err := m.AddWorld(nodes...)
+	check(m.t, err)
+	return &web{mesh: m, world: world, origin: serve(m.t, world.Host, 80)}
 }
 
 func serve(t *testing.T, host *lab.Host, port uint16) *lab.Origin {

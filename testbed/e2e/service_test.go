@@ -20,8 +20,7 @@ func TestSystemdHearsOfTheStartAndThenRegularly(t *testing.T) {
 	check(t, err)
 	defer systemd.Close()
 	check(t, systemd.SetReadDeadline(time.Now().Add(patience)))
-	_, err = m.manetd.StartWith(m.ctx, m.Node(1), []string{"NOTIFY_SOCKET=" + socket, "WATCHDOG_USEC=60000", "DBUS_SYSTEM_BUS_ADDRESS=unix:path=" + socket + "-none"})
-	check(t, err)
+	m.startWith(1, []string{"NOTIFY_SOCKET=" + socket, "WATCHDOG_USEC=60000", "DBUS_SYSTEM_BUS_ADDRESS=unix:path=" + socket + "-none"})
 	for _, want := range []string{"READY=1", "WATCHDOG=1", "WATCHDOG=1"} {
 		message := make([]byte, 256)
 		if _, err := systemd.Read(message); err != nil || !strings.HasPrefix(string(message), want) {

@@ -15,9 +15,7 @@ import (
 
 func TestADownloadOutlivesItsRelay(t *testing.T) {
 	m := newMesh(t, 6, slices.Concat(lab.Path(1, 2, 3, 5, 6), lab.Path(2, 4, 5)))
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w, body := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(11, 4<<20)
+	w, body := m.addWeb(1), noise(11, 4<<20)
 	m.shape(20e6, 50*time.Millisecond)
 	m.start(1, "--gateway")
 	m.startRest()
@@ -45,9 +43,7 @@ func TestNeighboursShareByCatalogueAndOffline(t *testing.T) {
 	t.Parallel()
 	tree := slices.Concat(lab.Path(1, 2, 3), lab.Path(1, 5, 4), lab.Path(1, 6, 7))
 	m := newMesh(t, 7, tree)
-	world, err := m.AddWorld(m.Node(1))
-	check(t, err)
-	w, body := &web{mesh: m, world: world, origin: serve(t, world.Host, 80)}, noise(12, 50_000)
+	w, body := m.addWeb(1), noise(12, 50_000)
 	m.start(1, "--gateway")
 	m.startRest()
 	// Nodes 3 and 4 become neighbours only when both have a way to the gateway:
