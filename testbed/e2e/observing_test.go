@@ -29,29 +29,26 @@ func TestNodesListsWhoIsThere(t *testing.T) {
 	})
 }
 
-// followEvents passes on what "manetd events" prints, until the test ends.
-func (m *mesh) followEvents(node int) <-chan control.Event {
-	decoder, events := json.NewDecoder(m.follow(node, "events", "--json")), make(chan control.Event)
+// followLines is follow for a test that cannot wait for ever.
+func (m *mesh) followLines(node int, args ...string) <-chan string {
+	output, lines := bufio.NewScanner(m.follow(node, args...)), make(chan string)
 	go func() {
-		for m.ctx.Err() == nil {
-			var e control.Event
-			if decoder.Decode(&e) != nil {
-				return
-			}
+		defer close(lines)
+		for output.Scan() {
 			select {
-			case events <- e:
+			case lines <- output.Text():
 			case <-m.ctx.Done():
 			}
 		}
 	}()
-	return events
+	return lines
 }
 
 func TestEventsTellOfABreakAndItsRepair(t *testing.T) {
 	t.Parallel()
 	m := startDiamond(t)
 	m.awaitPackets(m.startFlow(1, 6, 400), 30)
-	events, found := m.followEvents(1), false
+	events, found := m.followLines(1, "events", "--json"), false
 	// It cuts again if the flow had just left that link, which on a busy machine it may.
 	m.eventually("the events tell of a cut", func() bool {
 		check(t, m.SetLinks(lab.Diamond()))
@@ -60,7 +57,9 @@ func TestEventsTellOfABreakAndItsRepair(t *testing.T) {
 		relay, tooLate := m.Node(used).Address(), time.After(patience/6)
 		for mended, broken := false, false; !found || !mended || !broken; {
 			select {
-			case e := <-events:
+			case line := <-events:
+				var e control.Event
+				check(t, json.Unmarshal([]byte(line), &e))
 				found = found || e.Kind == control.RouteFound // from before the command
 				mended = mended || e.Kind == control.RouteMended && e.TookMillis > 0 && e.Path[2] != relay
 				// Either end may be the first to report it.
